@@ -1,0 +1,1 @@
+"""One pseudo-arclength stepper and event locator, for any defining system."""

@@ -1,0 +1,145 @@
+"""What the stepper needs to know about a curve: its defining system."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bifkit.arrays import Array, ComplexArray
+from bifkit.linalg.matrices import Solver
+from bifkit.results.branch import End
+
+if TYPE_CHECKING:
+    from bifkit.continuation.arc import Arc
+
+#: Newton's method has converged when its scaled update is below this: the next would be its square.
+TOLERANCE = 1e-9
+#: A corrector that needs more iterations is better served by a shorter step.
+ITERATIONS = 12
+#: A solution this far beyond a bound, in scaled units, is on it: rounding puts extinct species there.
+BOUND_SLACK = 1e-10
+
+
+@dataclass(slots=True, eq=False)
+class Node:
+    """A solution on the curve."""
+
+    #: The n + 1 unknowns.
+    x: Array
+    #: dx/ds, of unit length in the norm |weights * dx|.
+    tangent: Array
+    #: The reciprocal of each unknown's scale.
+    weights: Array
+    #: Functions that are continuous along the curve, with a zero wherever something happens. The stepper
+    #: shortens its step until each is resolved, so no pair of zeros is stepped over.
+    tests: Array
+    #: For each test, the size below which its value, and so its sign, is rounding noise.
+    noise: Array
+    #: Eigenvalues or multipliers.
+    spectrum: ComplexArray | None = None
+    #: False when some margin is below -BOUND_SLACK.
+    inside: bool = True
+    #: Whatever else the system keeps with a solution: a mesh, bordering vectors.
+    data: Any = None
+
+
+@dataclass(eq=False)
+class Event:
+    """A located and verified special point."""
+
+    type: str
+    node: Node
+    #: Its distance from the start of the arc on which it was found.
+    s: float = 0.0
+    #: Fields of the `Point` that it becomes, beyond those that every solution has.
+    details: dict[str, Any] = field(default_factory=dict)
+    #: Set when the branch goes no further.
+    end: End | None = None
+
+
+class Unresolved(Exception):
+    """The step is too long to tell what happened on it. The stepper tries a shorter one."""
+
+
+class DefiningSystem(ABC):
+    """n equations G(x) = 0 in n + 1 unknowns.
+
+    The equations may depend on `origin`, the solution that the step starts from, as a phase condition or
+    a bordering vector does. A system keeps no other state, so any stored node can be stepped from again.
+    """
+
+    tolerance: float = TOLERANCE
+
+    @abstractmethod
+    def linearise(self, x: Array, origin: Node, border: Array) -> tuple[Array, Solver]:
+        """G(x), and the solver of the square system [G'(x); border]."""
+
+    @abstractmethod
+    def complete(self, x: Array, direction: Array, origin: Node) -> Node | None:
+        """The node at the solution x, whose tangent is a positive multiple of `direction`."""
+
+    @abstractmethod
+    def examine(self, arc: Arc) -> list[Event]:
+        """The special points on a step over which some test changes sign, or which is not resolved.
+
+        Raises `Unresolved` to have the step shortened, which it must not do when `arc.shortest` is set.
+        """
+
+    @abstractmethod
+    def margins(self, node: Node) -> Array:
+        """The scaled distance to each limit of the branch: negative beyond it."""
+
+    @abstractmethod
+    def limit(self, index: int) -> End:
+        """Why a branch ends that crosses the margin of this index."""
+
+    @abstractmethod
+    def quantities(self, node: Node) -> Mapping[str, float]:
+        """The states and varied parameters by name: what `--at` and users' functions read."""
+
+    def position(self, node: Node) -> Array:
+        """Scaled coordinates that tell solutions apart, whatever their mesh or phase."""
+        return node.x * node.weights
+
+    def rebase(self, node: Node) -> Node:
+        """The same solution, prepared as the origin of the next step: on a new mesh, say."""
+        return node
+
+    def arrival(self, nodes: list[Node]) -> Event | End | None:
+        """The end that the branch has reached with the last of `nodes`, where no sign change shows it."""
+        return None
+
+    def longest_step(self, node: Node) -> float:
+        """A limit on the step from `node`, beyond the stepper's own."""
+        return np.inf
+
+    def correct(self, origin: Node, step: float, guess: Array) -> Node | None:
+        """Solve G(x) = 0 on the hyperplane at `step` along the tangent of `origin`; None on failure."""
+        border = origin.tangent * origin.weights**2
+        x, last, previous = guess, np.zeros(len(guess)), np.inf
+        last[-1] = 1.0
+        with np.errstate(all="ignore"):
+            for iteration in range(ITERATIONS):
+                residual, solve = self.linearise(x, origin, border)
+                update = solve(np.append(residual, border @ (x - origin.x) - step))
+                size = float(np.linalg.norm(update * origin.weights))
+                if not np.isfinite(size) or (iteration > 1 and size > previous):
+                    return None
+                x, previous = x - update, size
+                if size <= self.tolerance:
+                    return self.complete(x, solve(last), origin)
+        return None
+
+
+def unit(direction: Array, weights: Array) -> Array:
+    """`direction` at unit length in the norm of `weights`."""
+    return direction / np.linalg.norm(direction * weights)
+
+
+def sketch(x: Array, direction: Array, weights: Array, data: Any = None) -> Node:
+    """An origin that need not be a solution: `system.correct(sketch(...), 0, x)` starts a branch."""
+    return Node(x, unit(direction, weights), weights, np.empty(0), np.empty(0), data=data)

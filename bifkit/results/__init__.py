@@ -1,0 +1,1 @@
+"""The results of analyses: plain immutable data, with no solver behind it."""

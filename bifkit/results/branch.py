@@ -1,0 +1,144 @@
+"""A curve of solutions, and why it ends where it does."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifkit.arrays import Array, ComplexArray
+from bifkit.model import Model
+from bifkit.model.names import unknown_name
+from bifkit.results.point import Orbit, Point, find_point, points_table
+from bifkit.results.result import Result, Table, jsonable
+
+#: The reasons that leave a branch unfinished. A result that holds one says so.
+UNFINISHED = frozenset({"stalled", "step-limit", "interrupted"})
+
+
+@dataclass(frozen=True)
+class End:
+    """Why a branch stops.
+
+    `reason` is `range`, `bound`, `closed`, `unbounded`, `point` (it ends in a special point), `family`,
+    `start`, `rule` (a user's stopping rule), `singular` (the model is undefined or jumps there), or one of
+    the unfinished reasons `stalled`, `step-limit` and `interrupted`.
+    """
+
+    reason: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Branch(Result):
+    """Solutions in order along a curve, one row each. `branch["x"]` is a column, `branch["H1"]` a point."""
+
+    #: `equilibrium`, `cycle`, `family`, `cycle-family` or `locus`.
+    kind: str
+    label: str = ""
+    #: For a locus, the type of the points that it is made of.
+    locus: str | None = None
+    #: The model, with the values of the parameters that stay fixed.
+    model: Model
+    #: The parameters that change along the branch.
+    vary: tuple[str, ...]
+    #: A column for each state (its mean over space and period) and for each parameter in `vary`.
+    values: Mapping[str, Array]
+    #: The branch's own coordinate.
+    s: Array
+    stable: NDArray[np.bool_]
+    #: A row for each solution, rightmost first. Rows of a partial spectrum are padded with NaN.
+    eigenvalues: ComplexArray | None = None
+    #: Further columns: `period`, `error`, `omega`, `l1`, `wavenumber`, as they apply.
+    measures: Mapping[str, Array] = field(default_factory=dict)
+    multipliers: ComplexArray | None = None
+    #: For cycles, the extremes of each state over the period.
+    minimum: Mapping[str, Array] | None = None
+    maximum: Mapping[str, Array] | None = None
+    orbits: tuple[Orbit, ...] | None = None
+    #: For equilibria in space, each field against (row, grid).
+    profiles: Mapping[str, Array] | None = None
+    grid: Array | None = None
+    #: The special points in order, and the row at which each lies.
+    points: tuple[Point, ...] = ()
+    rows: tuple[int, ...] = ()
+    #: Why the branch stops at its first and at its last row.
+    ends: tuple[End, End]
+
+    def __len__(self) -> int:
+        return len(self.s)
+
+    def __getitem__(self, name: str) -> Any:
+        columns = {"s": self.s, **self.measures, **self.values}
+        if name in columns:
+            return columns[name]
+        if name in self.model.parameters:
+            return np.full(len(self), self.model.parameters[name])
+        labels = [point.label for point in self.points]
+        if name not in labels:
+            raise unknown_name(name, [*columns, *labels], "column or label")
+        return find_point(self.points, name)
+
+    @property
+    def period(self) -> Array | None:
+        return self.measures.get("period")
+
+    @property
+    def stopped(self) -> str:
+        """Why the branch is unfinished; empty when it is not."""
+        return "; ".join(dict.fromkeys(end.message for end in self.ends if end.reason in UNFINISHED))
+
+    def point(self, row: int) -> Point:
+        """The solution in a row, from which another computation can start."""
+        row = range(len(self))[row]
+        if row in self.rows:
+            return self.points[self.rows.index(row)]
+        measures: dict[str, Any] = {
+            name: float(self.measures[name][row])
+            for name in ("period", "error", "omega", "l1", "wavenumber")
+            if name in self.measures
+        }
+        return Point(
+            type=self.locus or ("EQ" if self.orbits is None else "LC"),
+            branches=(self.label,),
+            parameters={**self.model.parameters, **{name: float(self.values[name][row]) for name in self.vary}},
+            state={name: float(self.values[name][row]) for name in self.model.states},
+            stable=bool(self.stable[row]),
+            eigenvalues=_unpadded(self.eigenvalues, row),
+            multipliers=_unpadded(self.multipliers, row),
+            orbit=None if self.orbits is None else self.orbits[row],
+            profile=None if self.profiles is None else {name: u[row] for name, u in self.profiles.items()},
+            grid=self.grid,
+            **measures,
+        )
+
+    def describe(self) -> str:
+        """One line: the kind, the size and the ends."""
+        kind = f"{self.locus} curve" if self.locus else self.kind
+        ends = " | ".join(dict.fromkeys(end.message for end in self.ends))
+        return f"{self.label or 'Branch'}: {kind}, {len(self)} points; {ends}"
+
+    def _table(self) -> Table:
+        return points_table(self.describe(), self.points, self.vary)
+
+    def to_dict(self) -> dict[str, Any]:
+        data = {
+            "label": self.label,
+            "kind": self.kind,
+            "locus": self.locus,
+            "ends": self.ends,
+            "points": [point.label for point in self.points],
+            "values": self.values,
+            "stable": self.stable,
+            "measures": self.measures or None,
+            "minimum": self.minimum,
+            "maximum": self.maximum,
+        }
+        return jsonable({name: value for name, value in data.items() if value is not None})
+
+
+def _unpadded(spectra: ComplexArray | None, row: int) -> ComplexArray | None:
+    return None if spectra is None else spectra[row][~np.isnan(spectra[row])]

@@ -1,0 +1,91 @@
+"""Branches, the special points that join them, and the graph of both."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+from bifkit.model import Model
+from bifkit.model.names import unknown_name
+from bifkit.results.branch import Branch
+from bifkit.results.point import Point, points_table
+from bifkit.results.result import Result, Table, jsonable
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Diagram(Result):
+    """A bifurcation diagram. `diagram["H1"]` is a special point, and `diagram["E1"]` a branch."""
+
+    model: Model
+    #: The range of each varied parameter.
+    vary: Mapping[str, tuple[float, float]]
+    branches: tuple[Branch, ...]
+    #: Each special point once, however many branches share it.
+    points: tuple[Point, ...]
+    #: The options that the diagram was built with.
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    #: Why the computation stopped early; empty when it finished.
+    stopped: str = ""
+
+    def __getitem__(self, label: str) -> Any:
+        items: dict[str, Result] = {branch.label: branch for branch in self.branches}
+        items |= {point.label: point for point in self.points}
+        if label not in items:
+            raise unknown_name(label, items, "label")
+        return items[label]
+
+    def points_of(self, *types: str) -> tuple[Point, ...]:
+        """The special points of the given types."""
+        return tuple(point for point in self.points if point.type in types)
+
+    def branches_of(self, *kinds: str) -> tuple[Branch, ...]:
+        """The branches of the given kinds, or the loci of the given types of point."""
+        return tuple(branch for branch in self.branches if branch.kind in kinds or branch.locus in kinds)
+
+    @cached_property
+    def graph(self) -> Any:
+        """A frozen `networkx.MultiGraph`: see `branch_graph`."""
+        return branch_graph(self.branches, self.points)
+
+    def _table(self) -> Table:
+        ranges = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in self.vary.items())
+        notes = [*(branch.describe() for branch in self.branches), *self.notes, self.stopped]
+        return points_table(f"{self.model.name or 'Diagram'}: {ranges}", self.points, tuple(self.vary), notes)
+
+    def to_dict(self) -> dict[str, Any]:
+        data = {"branches": self.branches, "points": self.points, "notes": self.notes}
+        return jsonable({"vary": self.vary, **data, "stopped": self.stopped or None})
+
+
+def branch_graph(branches: Iterable[Branch], points: Iterable[Point]) -> Any:
+    """Special points and ends as nodes, and the segments between them as edges.
+
+    A node has `type` (`end` where a branch stops at no special point, with its `reason`), `parameters` and
+    `state`. An edge has `branch`, `kind`, `stable`, and `rows`, its first and last row in the branch.
+    """
+    import networkx as nx
+
+    graph = nx.MultiGraph()
+    for point in points:
+        graph.add_node(point.label, type=point.type, parameters=dict(point.parameters), state=dict(point.state))
+    for branch in branches:
+        last = len(branch) - 1
+        stops = [(row, point.label) for row, point in zip(branch.rows, branch.points, strict=True)]
+        for row, side, end in zip((0, last), ("start", "end"), branch.ends, strict=True):
+            if row in branch.rows:
+                continue
+            if end.reason == "closed" and row and stops:
+                stops.append((last, min(stops)[1]))
+            elif not (end.reason == "closed" and stops):
+                place, name = branch.point(row), f"{branch.label}.{side}"
+                where = {"parameters": dict(place.parameters), "state": dict(place.state)}
+                graph.add_node(name, type="end", reason=end.reason, **where)
+                stops.append((row, name))
+        for (first, source), (final, target) in pairwise(sorted(stops, key=lambda stop: stop[0])):
+            stable = bool(branch.stable[first + 1 : final].any() or branch.stable[[first, final]].all())
+            graph.add_edge(source, target, branch=branch.label, kind=branch.kind, stable=stable, rows=(first, final))
+    return nx.freeze(graph)

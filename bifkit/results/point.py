@@ -1,0 +1,169 @@
+"""One solution: an equilibrium, a cycle, or a special point of either."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from bifkit.arrays import Array, ComplexArray
+from bifkit.model import Model
+from bifkit.model.names import unknown_name
+from bifkit.results.result import Result, Table, format_value, jsonable
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Orbit(Result):
+    """One period of a cycle. The last row repeats the first."""
+
+    t: Array
+    #: Each state against `t`; for a model in space, its spatial mean.
+    values: Mapping[str, Array]
+    #: For a model in space, each field against (t, grid).
+    profiles: Mapping[str, Array] | None = None
+    grid: Array | None = None
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.values:
+            raise unknown_name(name, self.values, "state")
+        return self.values[name]
+
+    def _table(self) -> Table:
+        rows = [(name, float(values.min()), float(values.max())) for name, values in self.values.items()]
+        return Table(f"Orbit of period {self.t[-1] - self.t[0]:.10g}", ("state", "minimum", "maximum"), rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        return jsonable({"t": self.t, "values": self.values})
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Point(Result):
+    """A solution at given parameters. What does not apply to it is None."""
+
+    #: `LP`, `H`, `PD`, `UZ` and so on; `EQ` for an ordinary equilibrium and `LC` for an ordinary cycle.
+    type: str
+    label: str = ""
+    #: The labels of the branches that pass through the point.
+    branches: tuple[str, ...] = ()
+    #: Every parameter of the model.
+    parameters: Mapping[str, float]
+    #: For a model in space the spatial mean, and for a cycle the mean over its period.
+    state: Mapping[str, float]
+    stable: bool | None = None
+    #: Rightmost first.
+    eigenvalues: ComplexArray | None = None
+    omega: float | None = None
+    #: The first Lyapunov coefficient, with |q| = 1 and the factor 1/(2 omega).
+    l1: float | None = None
+    #: `supercritical`, `subcritical`, `transcritical` or `degenerate`.
+    criticality: str | None = None
+    #: Normal-form coefficients by their textbook names.
+    coefficients: Mapping[str, float] = field(default_factory=dict)
+    #: How many eigenvalues or multipliers (or pairs of them) cross together, where it is more than one.
+    multiplicity: int | None = None
+    period: float | None = None
+    #: Largest modulus first.
+    multipliers: ComplexArray | None = None
+    #: An estimate of the discretisation error of a cycle.
+    error: float | None = None
+    orbit: Orbit | None = None
+    #: For a model in space, each field on `grid`.
+    profile: Mapping[str, Array] | None = None
+    grid: Array | None = None
+    wavenumber: float | None = None
+    mode: int | None = None
+    #: The dimension of the family that the solution belongs to.
+    dimension: int | None = None
+    #: d/dt of each state along a vanished family.
+    drift: Mapping[str, float] | None = None
+    attractors: tuple[Result, ...] | None = None
+    multistable: bool | None = None
+    note: str = ""
+
+    def __getitem__(self, name: str) -> float:
+        """The value of a state or a parameter."""
+        values = {**self.parameters, **self.state}
+        if name not in values:
+            raise unknown_name(name, values, "state or parameter")
+        return values[name]
+
+    def remarks(self) -> str:
+        """What a table has no column for."""
+        numbers = {"omega": self.omega, "l1": self.l1, "period": self.period, "wavenumber": self.wavenumber}
+        numbers |= {"mode": self.mode, "multiplicity": self.multiplicity}
+        said = [f"{name} = {value:.8g}" for name, value in numbers.items() if value is not None]
+        return ", ".join(filter(None, [*said, self.criticality, self.note]))
+
+    def _table(self) -> Table:
+        rows: list[tuple[str, object]] = [*self.parameters.items(), *self.state.items(), ("stable", self.stable)]
+        rows += self.coefficients.items()
+        for name, spectrum in (("eigenvalues", self.eigenvalues), ("multipliers", self.multipliers)):
+            if spectrum is not None:
+                rows.append((name, leading(spectrum)))
+        return Table(self.label or self.type, ("name", "value"), rows, [self.remarks()])
+
+    def to_dict(self) -> dict[str, Any]:
+        always = ("label", "branches", "parameters", "stable")
+        values = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "orbit"}
+        values |= {"coefficients": self.coefficients or None, "note": self.note or None}
+        return jsonable({name: value for name, value in values.items() if value is not None or name in always})
+
+
+def leading(spectrum: ComplexArray, count: int = 6) -> str:
+    """The first few eigenvalues or multipliers, as text."""
+    return ", ".join(format_value(complex(z)) for z in spectrum[:count]) + ", ..." * (len(spectrum) > count)
+
+
+def points_table(title: str, points: Sequence[Point], vary: Sequence[str], notes: Sequence[str] = ()) -> Table:
+    """A row for each point. Only the first few states fit on a line."""
+    states = list(points[0].state)[:6] if points else []
+    rows = [
+        [point.label, *(point.parameters[p] for p in vary), *(point.state.get(x) for x in states), point.remarks()]
+        for point in points
+    ]
+    return Table(title, ["point", *vary, *states, ""], rows, notes)
+
+
+def find_point(points: Sequence[Point], label: str) -> Point:
+    for point in points:
+        if point.label == label:
+            return point
+    raise unknown_name(label, [point.label for point in points], "label")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Equilibria(Result):
+    """The equilibria of a model at its parameter values: a sequence of points."""
+
+    model: Model
+    points: tuple[Point, ...]
+    notes: tuple[str, ...] = ()
+    #: Why the search stopped early; empty when it finished.
+    stopped: str = ""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __iter__(self) -> Iterator[Point]:
+        return iter(self.points)
+
+    def __getitem__(self, key: int | str) -> Point:
+        return find_point(self.points, key) if isinstance(key, str) else self.points[key]
+
+    def _table(self) -> Table:
+        states = self.model.states[:8]
+        rows = [
+            [
+                point.label,
+                *(point.state[name] for name in states),
+                point.stable,
+                "" if point.eigenvalues is None else leading(point.eigenvalues, 3),
+                point.note,
+            ]
+            for point in self.points
+        ]
+        title = f"{len(self)} {'equilibrium' if len(self) == 1 else 'equilibria'} found"
+        return Table(title, ["point", *states, "stable", "eigenvalues", ""], rows, [*self.notes, self.stopped])
+
+    def to_dict(self) -> dict[str, Any]:
+        return jsonable({"equilibria": self.points, "notes": self.notes, "stopped": self.stopped or None})
