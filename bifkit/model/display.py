@@ -1,0 +1,51 @@
+"""A model as a short table, in text and in HTML."""
+
+from __future__ import annotations
+
+import html
+
+from bifkit.model.names import shorten
+from bifkit.model.printing import number_text
+from bifkit.model.source import Source
+
+MAX_ROWS = 12  # of one kind
+MAX_PARAMETERS = 30
+MAX_WIDTH = 160
+
+
+def as_text(source: Source) -> str:
+    rows = _rows(source)
+    width = max(len(label) for label, _ in rows)
+    return "\n".join([_title(source), *(f"  {label:<{width}}  {text}" for label, text in rows)])
+
+
+def as_html(source: Source) -> str:
+    cell = '<td style="text-align: left">'
+    rows = "".join(
+        f"<tr><th>{html.escape(label)}</th>{cell}<code>{html.escape(text)}</code></td></tr>"
+        for label, text in _rows(source)
+    )
+    return f"<table><caption>{html.escape(_title(source))}</caption>{rows}</table>"
+
+
+def _title(source: Source) -> str:
+    return shorten(source.name, MAX_WIDTH) or "Model"
+
+
+def _rows(source: Source) -> list[tuple[str, str]]:
+    rows = []
+    labels = {"equations": "d{}/dt", "flux": "flux of {}", "definitions": "{}", "outputs": "output {}"}
+    for table, label in labels.items():
+        entries = list(getattr(source, table).items())
+        for key, formula in entries[:MAX_ROWS]:
+            rows.append((label.format(key), shorten(" ".join(str(formula).split()), MAX_WIDTH)))
+        if len(entries) > MAX_ROWS:
+            rows.append(("...", f"{len(entries) - MAX_ROWS} more in [{table}]"))
+    if source.parameters:
+        values = [f"{name} = {number_text(value)}" for name, value in source.parameters.items()]
+        more = f" and {len(values) - MAX_PARAMETERS} more" if len(values) > MAX_PARAMETERS else ""
+        rows.append(("parameters", ", ".join(values[:MAX_PARAMETERS]) + more))
+    if space := source.space:
+        domain = f"{space['coordinate']} in [{', '.join(space['domain'])}]"
+        rows.append(("space", f"{domain}, {space['boundary']}, {space['points']} points, {space['scheme']}"))
+    return rows

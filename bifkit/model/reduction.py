@@ -1,0 +1,101 @@
+"""Simpler models from a given one: a part frozen into a parameter, or space taken away."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from sympy import Expr, Symbol
+
+from bifkit.errors import InputError
+from bifkit.model.assembly import TIME, Assembly, evaluate
+from bifkit.model.definitions import names_used
+from bifkit.model.names import canonical
+from bifkit.model.source import Source, declared_name
+from bifkit.model.space import Samples
+from bifkit.model.tokens import tokenise
+
+
+def frozen_tables(source: Source, assembly: Assembly, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The model with each name a parameter. A value of None means the value at the initial state."""
+    tables = source.tables()
+    sampled = [name for name, data in source.definitions.items() if isinstance(data, Samples)]
+    known = [*source.equations, *assembly.definitions, *sampled, *([] if assembly.clock is None else [TIME])]
+    for given, value in values.items():
+        if given in source.parameters:
+            raise InputError(f"'{given}' is a parameter already")
+        name = declared_name(given, known, "state or definition")
+        tables["parameters"][name] = _starting_value(name, source, assembly) if value is None else value
+        for table in ("equations", "initial", "bounds", "flux", "definitions"):
+            tables[table].pop(name, None)
+        if source.space:
+            space = tables["space"]
+            space["values"] = {state: v for state, v in space["values"].items() if state != name}
+            space["harmonic"] = [other for other in space["harmonic"] if other != name]
+        if name in assembly.definitions and assembly.definitions[name].arguments:
+            del tables["definitions"][assembly.definitions[name].key]
+            _drop_arguments(tables, name)
+    if not tables["equations"]:
+        raise InputError("every state would be frozen; leave at least one")
+    return tables
+
+
+def _starting_value(name: str, source: Source, assembly: Assembly) -> float:
+    expr = assembly.scope.values.get(name)
+    if expr is None:
+        definition = assembly.definitions[name]
+        if definition.arguments != (TIME,) or assembly.clock is None:
+            raise InputError(f"'{definition.key}' is a function, so give the value to freeze it at: {name}=1")
+        expr = assembly.scope.build(definition.text, definition.tree)
+    start = {Symbol(s): v for s, v in assembly.initial(source).items() if not isinstance(v, Samples)}
+    try:
+        return evaluate(expr.xreplace(start), {TIME: 0.0, **source.parameters})
+    except InputError:
+        cause = f"'{name}' has no single value at the start, so give the value to freeze it at: {name}=1"
+        raise InputError(cause) from None
+
+
+def _drop_arguments(tables: dict[str, Any], name: str) -> None:
+    """Turn each call name(...) into the bare name."""
+
+    def bare(text: Any) -> Any:
+        if not isinstance(text, str):
+            return text
+        tokens, pieces, kept, depth = tokenise(text), [], 0, 0
+        for before, token in zip(tokens, tokens[1:], strict=False):
+            if depth:
+                depth += (token.kind == "(") - (token.kind == ")")
+                kept = token.column + 1
+            elif token.kind == "(" and canonical(before.text) == canonical(name):
+                pieces.append(text[kept : token.column])
+                depth = 1
+        return "".join(pieces) + text[kept:]
+
+    for table in ("equations", "definitions", "initial", "flux", "outputs"):
+        tables[table] = {key: bare(text) for key, text in tables[table].items()}
+    if space := tables["space"]:
+        space["domain"] = [bare(end) for end in space["domain"]]
+        space["values"] = {state: bare(text) for state, text in space["values"].items()}
+
+
+def kinetics_tables(source: Source, assembly: Assembly, left_end: Expr) -> dict[str, Any]:
+    """The reaction terms alone. The coordinate, and each sampled coefficient, becomes a parameter."""
+    tables = source.tables() | {"space": None, "flux": None}
+    position = evaluate(left_end, source.parameters)
+    tables["parameters"][source.space["coordinate"]] = position
+    for name, data in source.definitions.items():
+        if isinstance(data, Samples):
+            del tables["definitions"][name]
+            tables["parameters"][name] = float(data.values[0])
+    for state, data in source.initial.items():
+        if isinstance(data, Samples):
+            tables["initial"][state] = float(data.values[0])
+    transport = {"dx"} - {*source.values(), *assembly.definitions}
+    for name, definition in assembly.definitions.items():
+        if transport.intersection(names_used(definition, assembly.definitions)):
+            transport.add(canonical(name))
+            del tables["definitions"][definition.key]
+        elif definition.arguments == (source.space["coordinate"],) and name in assembly.coefficients:
+            tables["definitions"][name] = tables["definitions"].pop(definition.key)
+            _drop_arguments(tables, name)
+    return tables
