@@ -1,0 +1,1 @@
+"""Continuous families of equilibria: recognition, tracing, cause and breakdown."""
