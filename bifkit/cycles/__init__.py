@@ -1,0 +1,1 @@
+"""Limit cycles: collocation, Floquet multipliers, special points and families."""

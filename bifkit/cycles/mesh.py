@@ -1,0 +1,109 @@
+"""Periodic piecewise polynomials on [0, 1], held by their values at the collocation points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from bifkit.arrays import Array
+
+#: The share of an interval that its left end has in integrals. It is there so that no unknown weighs nothing.
+END_WEIGHT = 1e-6
+
+
+class Rule:
+    """Polynomials of degree m on [0, 1], given by their values at 0 and at m collocation points."""
+
+    def __init__(self, points: Array) -> None:
+        self.degree = len(points)
+        self.nodes = np.append(0.0, points)
+        powers = np.vander(self.nodes - 0.5, increasing=True)
+        #: Takes the values to the coefficients of powers of (t - 1/2).
+        self.coefficients = np.linalg.inv(powers)
+        #: Takes the values to the slopes at the nodes.
+        self.derivative = (powers[:, :-1] * np.arange(1, self.degree + 1)) @ self.coefficients[1:]
+        #: Takes the values to the value at 1.
+        self.end = self.basis(np.ones(1))[0]
+        exponents = np.arange(1, self.degree + 2)
+        self.weights = ((0.5**exponents - (-0.5) ** exponents) / exponents) @ self.coefficients
+
+    def basis(self, t: Array) -> Array:
+        """A row for each t that takes the values to the value there."""
+        return np.vander(t - 0.5, self.degree + 1, increasing=True) @ self.coefficients
+
+
+@cache
+def gauss(degree: int) -> Rule:
+    """Order 2m at the ends of the interval, and alike for growing and decaying solutions."""
+    return Rule((legendre.leggauss(degree)[0] + 1) / 2)
+
+
+@cache
+def radau(degree: int) -> Rule:
+    """Order 2m - 1. Unlike Gauss's rule it damps what decays too fast for it to follow."""
+    return Rule((np.sort(legendre.legroots([0] * (degree - 1) + [-1, 1])) + 1) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Intervals of one period. A function on it is an array (interval, node of the rule, component)."""
+
+    #: The ends of the intervals, from 0 to 1.
+    edges: Array
+    rule: Rule
+
+    @classmethod
+    def uniform(cls, intervals: int, degree: int) -> Mesh:
+        return cls(np.linspace(0.0, 1.0, intervals + 1), gauss(degree))
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @cached_property
+    def widths(self) -> Array:
+        return self.edges[1:] - self.edges[:-1]
+
+    @cached_property
+    def times(self) -> Array:
+        """The time of each (interval, node)."""
+        return self.edges[:-1, None] + self.widths[:, None] * self.rule.nodes
+
+    @cached_property
+    def quadrature(self) -> Array:
+        """The weight of each (interval, node) in an integral over the period."""
+        return self.widths[:, None] * self.rule.weights
+
+    @cached_property
+    def measure(self) -> Array:
+        """Positive weights for inner products, shaped to multiply a function."""
+        return (self.quadrature + END_WEIGHT * self.widths[:, None])[:, :, None]
+
+    def mean(self, values: Array) -> Array:
+        return self.quadrature.ravel() @ values.reshape(self.quadrature.size, -1)
+
+    def slopes(self, values: Array) -> Array:
+        return self.rule.derivative @ values / self.widths[:, None, None]
+
+    def evaluate(self, values: Array, times: Array) -> Array:
+        """The function at `times`, of any shape and in any period."""
+        flat = np.ravel(times) % 1.0
+        interval = np.minimum(np.searchsorted(self.edges, flat, side="right"), len(self)) - 1
+        basis = self.rule.basis((flat - self.edges[interval]) / self.widths[interval])
+        return (basis[:, None, :] @ values[interval]).reshape(*np.shape(times), -1)
+
+    def doubled(self) -> Mesh:
+        """The mesh of an orbit that goes round twice."""
+        return Mesh(np.concatenate([self.edges[:-1], self.edges + 1]) / 2, self.rule)
+
+    def divided(self, pieces: Array, rule: Rule) -> Mesh:
+        """Interval i cut into pieces[i] equal parts."""
+        marks = np.append(0, np.cumsum(pieces))
+        return Mesh(np.interp(np.arange(marks[-1] + 1), marks, self.edges), rule)
+
+    def redistributed(self, shares: Array, intervals: int) -> Mesh:
+        """A mesh on whose intervals the `shares` of the present ones are spread evenly."""
+        marks = np.append(0.0, np.cumsum(shares))
+        return Mesh(np.interp(np.linspace(0.0, marks[-1], intervals + 1), marks, self.edges), self.rule)

@@ -1,0 +1,52 @@
+"""The condensed solver against the same equations written out as one dense matrix."""
+
+import numpy as np
+import pytest
+
+from bifkit.cycles.condensation import Condensation, IntervalMaps
+from bifkit.cycles.mesh import Mesh, gauss
+
+
+def written_out(mesh, period, jacobians, columns, rows):
+    count, nodes, n, _ = jacobians.shape
+    k = len(columns)
+    index = np.arange(count * nodes * n).reshape(count, nodes, n)
+    matrix = np.zeros((index.size + k, index.size + k))
+    for i in range(count):
+        for node in range(nodes):
+            matrix[index[i, 0], index[i, node]] += mesh.rule.end[node]
+            for j in range(1, nodes):
+                matrix[index[i, j], index[i, node]] += mesh.rule.derivative[j, node]
+        matrix[index[i, 0], index[(i + 1) % count, 0]] -= 1
+        for j in range(1, nodes):
+            matrix[np.ix_(index[i, j], index[i, j])] -= mesh.widths[i] * period * jacobians[i, j]
+            matrix[index[i, j], index.size :] = -mesh.widths[i] * columns[:, i, j].T
+    matrix[index.size :] = rows
+    return matrix
+
+
+@pytest.mark.parametrize(("count", "degree", "n", "k"), [(5, 4, 3, 2), (2, 2, 1, 1), (7, 6, 2, 3), (3, 3, 22, 2)])
+def test_solution_and_orientation_match_the_dense_system(count, degree, n, k):
+    random = np.random.default_rng(count)
+    mesh = Mesh(np.sort(np.append(random.random(count - 1), [0, 1])), gauss(degree))
+    signs = set()
+    for _ in range(6):
+        jacobians = random.normal(size=(count, degree + 1, n, n))
+        columns = random.normal(size=(k, count, degree + 1, n))
+        rows = random.normal(size=(k, columns[0].size + k))
+        units = np.exp(random.normal(size=(count, n)))
+        solve = Condensation(IntervalMaps(mesh, 2.0, jacobians, columns, units), rows)
+        matrix, b = written_out(mesh, 2.0, jacobians, columns, rows), random.normal(size=rows.shape[1])
+        np.testing.assert_allclose(solve(b), np.linalg.solve(matrix, b), rtol=1e-7, atol=1e-9)
+        signs.add(solve.orientation() * np.linalg.slogdet(matrix)[0])
+    assert len(signs) == 1
+
+
+def test_growth_that_defeats_partial_pivoting_does_no_harm():
+    """The example of Wright, SIAM J. Sci. Comput. 14 (1993) 231."""
+    random, mesh = np.random.default_rng(0), Mesh.uniform(200, 2)
+    jacobians = np.ascontiguousarray(np.broadcast_to([[-1 / 6, 1], [1, -1 / 6]], (200, 3, 2, 2)))
+    columns, rows = random.normal(size=(1, 200, 3, 2)), random.normal(size=(1, 1201))
+    solve = Condensation(IntervalMaps(mesh, 60.0, jacobians, columns, np.ones((200, 2))), rows)
+    x = random.normal(size=1201)
+    np.testing.assert_allclose(solve(written_out(mesh, 60.0, jacobians, columns, rows) @ x), x, atol=1e-9)
