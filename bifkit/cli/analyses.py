@@ -1,0 +1,189 @@
+"""The commands that compute. Each reads its own options and makes one call of the public API."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from typing import Annotated
+
+from typer import Option
+
+import bifkit as bk
+from bifkit.cli import values
+from bifkit.cli.command import command
+from bifkit.cli.output import Output, read_output
+from bifkit.cli.subject import Subject, read_subject
+from bifkit.errors import InputError
+
+Vary = Annotated[list[str], Option(metavar="P=FROM:TO", help="A parameter to vary, and its range.")]
+At = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=VALUE", help="Mark a point (UZ) wherever a parameter or state passes this value."),
+]
+
+
+class Start(StrEnum):
+    ALL = "all"
+    INITIAL = "initial"
+
+
+@command(read_output, read_subject)
+def equilibria(output: Output, subject: Subject) -> None:
+    """Find all equilibria within the bounds.
+
+    \b
+    Examples:
+      bifkit equilibria lorenz --set rho=10
+      bifkit equilibria intraguild --set mu2=1 --set eta2=3 --out equilibria.csv
+    """
+    output.compute(bk.find_equilibria, subject.model)
+
+
+@command(read_output, read_subject)
+def diagram(
+    output: Output,
+    subject: Subject,
+    vary: Vary,
+    at: At = None,
+    start: Annotated[
+        Start | None,
+        Option(help="Start from every equilibrium found (all, the default), or from the initial state only."),
+    ] = None,
+    depth: Annotated[
+        int | None, Option(min=0, metavar="N", help="How many successive branch switches (default 4).")
+    ] = None,
+    no_cycles: Annotated[bool, Option("--no-cycles", help="Do not follow limit cycles.")] = False,
+) -> None:
+    """Trace the bifurcation diagram in one or two parameters.
+
+    With a second --vary, follow the special points as curves in the plane of both parameters.
+
+    \b
+    Examples:
+      bifkit diagram lorenz --vary rho=0:30 --at rho=20 --out lorenz.png --plot z
+      bifkit diagram ab --vary p1=0:0.25 --out ab.bifkit
+      bifkit diagram ab.bifkit --from LP1 --vary p1=0:0.25 --vary p3=0.5:3 --no-cycles
+    """
+    if start is not None and subject.point is not None:
+        raise InputError("--start and --from both say where to start; give one of them")
+    output.compute(
+        bk.build_diagram,
+        subject.model,
+        values.intervals("--vary", vary),
+        at=values.number_lists("--at", at) or None,
+        start=subject.point if start is None else start.value,
+        depth=depth,
+        cycles=not no_cycles,
+    )
+
+
+@command(read_output, read_subject)
+def family(
+    output: Output,
+    subject: Subject,
+    at: At = None,
+    perturb: Annotated[
+        list[str] | None,
+        Option(metavar="P=VALUE", help="Break the family with this value, and report what survives."),
+    ] = None,
+    coordinate: Annotated[
+        str | None, Option(metavar="STATE", help="The state to use as s, in place of arclength.")
+    ] = None,
+) -> None:
+    """Trace the family of equilibria nearest the initial state.
+
+    \b
+    Examples:
+      bifkit family intraguild --at x=0.14 --out family.png
+      bifkit family intraguild --perturb b1=0.5
+    """
+    output.compute(
+        bk.trace_family,
+        subject.model,
+        at=values.number_lists("--at", at) or None,
+        perturb=values.numbers("--perturb", perturb) or None,
+        coordinate=coordinate,
+    )
+
+
+@command(read_output, read_subject)
+def simulate(
+    output: Output,
+    subject: Subject,
+    until: Annotated[str, Option(metavar="T", help="The time to integrate to.")],
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="The integrator; by default one is chosen for the model.")
+    ] = None,
+) -> None:
+    """Integrate from the initial state.
+
+    \b
+    Examples:
+      bifkit simulate lorenz --until 50 --out lorenz.csv
+      bifkit simulate lorenz --until 50 --out butterfly.png --plot x --plot z
+    """
+    output.compute(bk.simulate, subject.model, values.number("--until", until), method=method)
+
+
+@command(read_output, read_subject)
+def attractor(output: Output, subject: Subject) -> None:
+    """Integrate until the motion settles, and say on what.
+
+    \b
+    Examples:
+      bifkit attractor intraguild --set mu2=1 --set eta2=3
+      bifkit attractor roessler --set c=5.7 --initial x=1
+    """
+    output.compute(bk.find_attractor, subject.model)
+
+
+@command(read_output, read_subject)
+def dispersion(
+    output: Output,
+    subject: Subject,
+    vary: Annotated[
+        list[str] | None, Option(metavar="P=FROM:TO", help="Find the thresholds as this parameter varies.")
+    ] = None,
+) -> None:
+    """Find the unstable wavenumbers of a homogeneous state.
+
+    \b
+    Examples:
+      bifkit dispersion omnivory --set chi_R=-2 --out growth.png
+      bifkit dispersion omnivory --vary chi_R=-0.3:6
+    """
+    output.compute(bk.analyse_dispersion, subject.model, values.intervals("--vary", vary) or None)
+
+
+@command(read_output, read_subject)
+def regime_map(
+    output: Output,
+    subject: Subject,
+    vary: Vary,
+    at: Annotated[
+        list[str] | None, Option(metavar="P=VALUE,Q=VALUE", help="Report the attractors at this point.")
+    ] = None,
+    workers: Annotated[
+        int | None, Option(min=1, metavar="N", help="How many processes (default: one for each core).")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+    ] = None,
+    checkpoint: Annotated[
+        str | None, Option(metavar="FILE", help="Keep the samples in this file, and resume from it.")
+    ] = None,
+) -> None:
+    """Divide a plane of two parameters by its attractors.
+
+    \b
+    Example:
+      bifkit map intraguild --vary mu2=0.7:3.5 --vary eta2=2.7:16 --at mu2=1,eta2=3 --out map.png
+    """
+    output.compute(
+        bk.map_regimes,
+        subject.model,
+        values.intervals("--vary", vary),
+        at=[values.numbers("--at", [text]) for text in at or ()],
+        workers=workers,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )

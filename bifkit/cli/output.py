@@ -1,0 +1,81 @@
+"""Standard output and the files of `--out`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from bifkit.cli.console import FAILED, say, showing_progress
+from bifkit.errors import BifkitError, InputError
+from bifkit.storage.formats import check_destination
+
+if TYPE_CHECKING:
+    from bifkit.results.result import Result
+
+
+@dataclass(frozen=True)
+class Output:
+    paths: Sequence[str]
+    names: Sequence[str]
+    as_json: bool
+
+    def compute(self, analysis: Callable[..., Result], *arguments: Any, **options: Any) -> None:
+        """Run an analysis with the options that were given, and deliver its result."""
+        with showing_progress():
+            result = analysis(
+                *arguments, **{key: value for key, value in options.items() if value is not None}
+            )
+        self.deliver(result)
+
+    def deliver(self, result: Result) -> None:
+        """Print the result, and write every file that can be written before any failure is reported."""
+        from bifkit.storage import save
+
+        failures = []
+        try:
+            print(json.dumps(result.to_dict(), allow_nan=False) if self.as_json else result, flush=True)
+        finally:  # The files are wanted even if whatever reads the output has stopped.
+            for path in self.paths:
+                try:
+                    save(result, path, *self.names)
+                except BifkitError as error:
+                    failures.append(error)
+        for failure in failures[1:]:
+            say(f"error: {failure}")
+        if stopped := getattr(result, "stopped", ""):
+            say(f"stopped early: {stopped}")
+        if failures:
+            raise failures[0]
+        if stopped:
+            raise Exit(FAILED)
+
+
+def read_output(
+    out: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE",
+            help="Write a figure (.png .svg .pdf), a page to explore (.html), a table (.csv .json), "
+            "the graph (.graphml) or the whole result (.bifkit).",
+        ),
+    ] = None,
+    plot: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="What the figures show: a state, period, spectrum, graph. Give two for both axes.",
+        ),
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON in place of the table.")] = False,
+) -> Output:
+    """Refuse now any file that could not be written after the computation."""
+    for path in out or ():
+        check_destination(path)
+    names = [name.strip() for text in plot or () for name in text.split(",")]
+    if names and not out:
+        raise InputError("--plot chooses what a figure shows; name the figure too, as in --out figure.png")
+    return Output(out or (), names, as_json)
