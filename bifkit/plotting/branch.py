@@ -1,0 +1,165 @@
+"""The pictures of one branch, or of several together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from bifkit.errors import InputError
+from bifkit.plotting.curves import Selection, add_stability_key, draw_branches, is_selected
+from bifkit.plotting.dispatch import draw
+from bifkit.plotting.figures import axes_for
+from bifkit.plotting.labels import add_label
+from bifkit.plotting.motion import chosen
+from bifkit.plotting.quantities import choose_axes, quantities
+from bifkit.plotting.spectra import draw_spectra, draw_spectrum_along
+from bifkit.plotting.style import COLORMAP, INK, line_style
+from bifkit.plotting.typesetting import plain, typeset
+from bifkit.results.branch import Branch
+from bifkit.results.diagram import branch_graph
+from bifkit.results.point import Point
+
+VIEWS = ("spectrum", "eigenvalues", "multipliers", "orbits", "profiles", "graph")
+#: How many orbits or profiles of a branch can be told apart in one picture.
+MEMBERS = 12
+
+
+@draw.register(Branch)
+def draw_branch(
+    branch: Branch,
+    *names: str,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: str | None = None,
+    points: Selection = True,
+    labels: Selection = True,
+    count: int | None = None,
+    part: str = "real",
+) -> Axes:
+    options = {
+        "label": label,
+        "color": color,
+        "points": points,
+        "labels": labels,
+        "count": count,
+        "part": part,
+    }
+    return draw_view([branch], branch.vary, names, ax, options)
+
+
+def draw_view(
+    branches: Sequence[Branch],
+    vary: Sequence[str],
+    names: Sequence[str],
+    ax: Axes | None,
+    options: Mapping[str, Any],
+    loose: Iterable[Point] = (),
+) -> Axes:
+    """Curves through the named quantities, or the one of `VIEWS` that the first name is."""
+    model = branches[0].model
+    view = (
+        names[0] if names and names[0] in VIEWS and names[0] not in (*model.states, *model.parameters) else ""
+    )
+    along = vary[0] if vary else "s"
+    if not view:
+        look = {key: options[key] for key in ("label", "color", "points", "labels")}
+        return draw_branches(branches, choose_axes(branches, vary, names, VIEWS), ax=ax, loose=loose, **look)
+    if view == "graph":
+        from bifkit.plotting.graph import draw_branch_graph  # It alone needs NetworkX.
+
+        graph = branch_graph(branches, [point for branch in branches for point in branch.points])
+        loci = {branch.label: branch.locus for branch in branches}
+        return draw_branch_graph(graph, loci, ax=ax, labels=bool(options["labels"]))
+    if view == "orbits":
+        return _draw_orbits(branches, along, names[1:], ax, options)
+    if view == "profiles":
+        return _draw_profiles(branches, along, names[1:], ax, options)
+    along = choose_axes(branches, [along], names[1:2] or [along])[1]
+    return _draw_spectra(branches, along, view, ax, options)
+
+
+def _draw_spectra(
+    branches: Sequence[Branch], along: str, view: str, ax: Axes | None, options: Mapping[str, Any]
+) -> Any:
+    multipliers = view == "multipliers" or (
+        view == "spectrum" and all(b.eigenvalues is None for b in branches)
+    )
+    what = "multipliers" if multipliers else "eigenvalues"
+    branches = [b for b in branches if getattr(b, what) is not None and along in quantities(b)]
+    if not branches:
+        raise InputError(f"there are no {what} to draw: equilibria have eigenvalues, and cycles multipliers")
+    curves = [(quantities(branch)[along], getattr(branch, what)) for branch in branches]
+    if view != "spectrum":
+        return draw_spectra(curves, along, multipliers=multipliers, ax=ax, count=options["count"])
+    look = {key: options[key] for key in ("count", "part", "label", "color")}
+    axes = draw_spectrum_along(curves, along, multipliers=multipliers, ax=ax, **look)
+    for branch, (values, _) in zip(branches, curves, strict=True):
+        for row, point in zip(branch.rows, branch.points, strict=True):
+            if is_selected(point, options["points"]):
+                position = (float(values[row]), float(multipliers))
+                axes.plot(*position, "o", color=INK, markerfacecolor="white", markersize=4, zorder=5)
+                if is_selected(point, options["labels"]):
+                    add_label(axes, plain(point.label), position)
+    return axes
+
+
+def _draw_orbits(
+    branches: Sequence[Branch], along: str, names: Sequence[str], ax: Axes | None, options: Mapping[str, Any]
+) -> Any:
+    model = branches[0].model
+    known = dict.fromkeys(["t", *model.states, *branches[0].vary])
+    names = chosen(names or model.states[:2], known, "quantity")
+    names = ["t", *names] if len(names) == 1 else names[:3]
+    members = []
+    for branch in branches:
+        for row in _spread(branch, options["count"]) if branch.orbits else ():
+            orbit = branch.point(row).orbit or branch.orbits[row]  # type: ignore[index]
+            fixed = {name: np.full(len(orbit.t), branch.values[name][row]) for name in branch.vary}
+            columns = {"t": orbit.t, **fixed, **orbit.values}
+            members.append((branch, row, [columns[name] for name in names]))
+    if not members:
+        raise InputError("there are no orbits to draw, since there are no cycles")
+    return _draw_members(axes_for(ax, *names), members, along, options["color"], keyed=along not in names)
+
+
+def _draw_profiles(
+    branches: Sequence[Branch], along: str, names: Sequence[str], ax: Axes | None, options: Mapping[str, Any]
+) -> Any:
+    model = branches[0].model
+    field = chosen(names, dict.fromkeys(model.states))[0]
+    members = [
+        (branch, row, [branch.grid, branch.profiles[field][row]])
+        for branch in branches
+        if branch.profiles is not None
+        for row in _spread(branch, options["count"])
+    ]
+    if not members or model.space is None:
+        raise InputError("there are no profiles to draw: those belong to equilibria of a model in space")
+    return _draw_members(axes_for(ax, model.space.coordinate, field), members, along, options["color"])
+
+
+def _spread(branch: Branch, count: int | None) -> list[int]:
+    """Rows spread evenly over the branch's own coordinate."""
+    targets = np.linspace(branch.s[0], branch.s[-1], count or MEMBERS)
+    return sorted({int(np.abs(branch.s - target).argmin()) for target in targets})
+
+
+def _draw_members(
+    ax: Any, members: Sequence[tuple[Branch, int, Any]], along: str, color: str | None, keyed: bool = True
+) -> Any:
+    values = [branch[along][row] for branch, row, _ in members]
+    shades = ScalarMappable(Normalize(min(values), max(values)), colormaps[COLORMAP])
+    for value, (branch, row, columns) in zip(values, members, strict=True):
+        style = line_style(branch.stable[row]) | {"linewidth": 1.1}
+        ax.plot(*columns, color=color or shades.to_rgba(value), **style)
+        if not branch.stable[row]:
+            add_stability_key(ax)
+    if keyed and color is None:
+        ax.figure.colorbar(shades, ax=ax, label=typeset(along), aspect=30)
+    return ax

@@ -1,0 +1,129 @@
+"""Branches as lines, solid where stable, and their special points as labelled markers."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifkit.arrays import Array
+from bifkit.plotting.figures import axes_for, next_color
+from bifkit.plotting.labels import add_label
+from bifkit.plotting.legends import add_entry
+from bifkit.plotting.quantities import quantities, solid_steps, stretches
+from bifkit.plotting.style import GREY, INK, MARKERS, STABLE, UNSTABLE, kind_style, line_style
+from bifkit.plotting.typesetting import plain, typeset
+from bifkit.results.branch import Branch
+from bifkit.results.point import Point
+
+#: Periods that span more than this factor, as on the way to a homoclinic orbit, get a logarithmic axis.
+WIDE_PERIODS = 30.0
+
+#: True for all points, False for none, or the types and labels of those wanted.
+Selection = bool | str | Collection[str]
+
+
+def draw_curve(ax: Any, columns: Sequence[Array], solid: NDArray[np.bool_], color: str) -> None:
+    """A curve through two or three columns, dashed on the steps that are not `solid`."""
+    for rows, stable in stretches(solid):
+        ax.plot(
+            *(column[rows] for column in columns), color=color, zorder=2 + stable / 2, **line_style(stable)
+        )
+    if not len(solid):
+        ax.plot(*columns, ".", color=color)
+
+
+def add_stability_key(ax: Any, solid: str = "stable", dashed: str = "unstable") -> None:
+    add_entry(ax, solid, color=GREY, gid="key", **STABLE)
+    add_entry(ax, dashed, color=GREY, gid="key", **UNSTABLE)
+
+
+def mark_point(ax: Any, point: Point, position: Sequence[float], *, labelled: bool = True) -> None:
+    """The marker of a special point's type, and its label."""
+    if not np.isfinite(position).all():
+        return
+    marker = MARKERS.get(point.type, "o")
+    look = {"markersize": {"*": 9, "D": 3.8, "s": 4}.get(marker, 4.6), "markeredgewidth": 0.9}
+    ax.plot(*np.c_[list(position)], marker, color=INK, markerfacecolor="white", zorder=5, **look)
+    if labelled:
+        add_label(ax, plain(point.label or point.type), position)
+
+
+def is_selected(point: Point, selection: Selection) -> bool:
+    if isinstance(selection, bool):
+        return selection
+    return not {point.type, point.label}.isdisjoint([selection] if isinstance(selection, str) else selection)
+
+
+def draw_branches(
+    branches: Sequence[Branch],
+    names: Sequence[str],
+    *,
+    ax: Any = None,
+    label: str | None = None,
+    color: str | None = None,
+    points: Selection = True,
+    labels: Selection = True,
+    loose: Iterable[Point] = (),
+) -> Any:
+    """Each branch that has the named quantities, with its special points and any `loose` ones.
+
+    Colour tells the kind of branch, unless `label` or `color` makes all of them one layer of an overlay.
+    """
+    ax = axes_for(ax, *names)
+    if label is not None:
+        color = color or next_color(ax)
+        add_entry(ax, label, color=color, **STABLE)
+    drawn = [(branch, columns) for branch in branches if set(names) <= (columns := quantities(branch)).keys()]
+    places: dict[object, tuple[Point, Sequence[float]]] = {}
+    for branch, columns in drawn:
+        shade, entry = kind_style(branch.locus or branch.kind)
+        if color is None and (branch.locus or len({other.kind for other, _ in drawn}) > 1):
+            add_entry(ax, plain(entry), color=shade, **STABLE)
+        curves, solid = _curves(branch, columns, names), solid_steps(branch)
+        for curve in curves:
+            draw_curve(ax, curve, solid, color or shade)
+        if not solid.all():
+            _explain_dashes(ax, branch, color or shade)
+        for row, point in zip(branch.rows, branch.points, strict=True):
+            places.setdefault(point.label or id(point), (point, [float(column[row]) for column in curves[0]]))
+    for point in loose:
+        if set(names) <= {*point.parameters, *point.state}:
+            places.setdefault(point.label, (point, [point[name] for name in names]))
+    for point, position in places.values():
+        if is_selected(point, points):
+            mark_point(ax, point, position, labelled=is_selected(point, labels))
+    _scale(ax, drawn, names)
+    return ax
+
+
+def _curves(branch: Branch, columns: Mapping[str, Array], names: Sequence[str]) -> list[list[Array]]:
+    """One curve; or, for cycles with one state on the axes, those of its maximum and its minimum."""
+    states = [name for name in names if name in branch.model.states]
+    if branch.maximum is None or len(states) != 1 or branch.model.space is not None:
+        return [[columns[name] for name in names]]
+    return [
+        [columns[f"{side}({name})" if name in states else name] for name in names] for side in ("max", "min")
+    ]
+
+
+def _explain_dashes(ax: Any, branch: Branch, color: str) -> None:
+    if branch.kind == "locus":
+        add_entry(ax, f"{plain(kind_style(branch.locus or '')[1])}, subcritical", color=color, **UNSTABLE)
+    else:
+        add_stability_key(ax)
+
+
+def _scale(ax: Any, drawn: Sequence[tuple[Branch, Mapping[str, Array]]], names: Sequence[str]) -> None:
+    if not drawn:
+        return
+    model = drawn[0][0].model
+    for axis, name in zip("xyz", names, strict=False):
+        if name in model.states and model.space is not None:
+            getattr(ax, f"set_{axis}label")(f"mean {typeset(name)}")
+        if name == "period" and len(names) == 2:
+            periods = np.concatenate([columns[name] for _, columns in drawn])
+            if np.nanmax(periods) > WIDE_PERIODS * np.nanmin(periods) > 0:
+                getattr(ax, f"set_{axis}scale")("log")

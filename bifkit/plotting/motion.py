@@ -1,0 +1,118 @@
+"""Solutions in time and space: series, paths in phase space, profiles, space-time maps and surfaces."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.errors import InputError
+from bifkit.model.names import unknown_name
+from bifkit.plotting.figures import axes_for, next_color
+from bifkit.plotting.style import COLORMAP, PALETTE
+from bifkit.plotting.typesetting import typeset
+
+#: With no names given, more states than colours could not be told apart.
+MOST_SERIES = len(PALETTE)
+#: Rows and columns of a map or a surface. More would not show in print, and would slow the drawing.
+MAP_SIZE = 2000
+SURFACE_SIZE = 120
+_DASHES = ("-", "--", ":", "-.")
+
+
+def chosen(names: Sequence[str], known: Mapping[str, Any], what: str = "state") -> list[str]:
+    """`names`, checked; or, if there are none, the first few that are known."""
+    for name in names:
+        if name not in known:
+            raise unknown_name(name, known, what)
+    return list(names) or list(known)[:MOST_SERIES]
+
+
+def draw_series(
+    along: Array,
+    name: str,
+    series: Mapping[str, Array],
+    *,
+    ax: Any = None,
+    label: str | None = None,
+    color: str | None = None,
+    **style: Any,
+) -> Any:
+    """Each of `series` against the quantity `name`: states against time, or fields against position.
+
+    Several series differ in colour, or in dashes where `color` gives them all one.
+    """
+    ax = axes_for(ax, name)
+    for index, (state, values) in enumerate(series.items()):
+        entry = label if len(series) == 1 else ", ".join(filter(None, [typeset(state), label]))
+        dashes = {"linestyle": _DASHES[index % len(_DASHES)]} if color else {}
+        shade = color or (next_color(ax) if len(series) == 1 else PALETTE[index % len(PALETTE)])
+        ax.plot(along, values, color=shade, label=entry, **dashes | style)
+    ax.set_ylabel(", ".join(map(typeset, series)) if len(series) <= 4 else "")
+    ax.margins(x=0)
+    return ax
+
+
+def draw_space_time(
+    t: Array,
+    grid: Array,
+    field: Array,
+    name: str,
+    *,
+    coordinate: str = "x",
+    ax: Any = None,
+    surface: bool = False,
+) -> Any:
+    """A field, given against (t, grid), as a map in colour; or as a surface, if asked or on 3-D axes."""
+    surface = surface or (ax is not None and ax.name == "3d")
+    most = SURFACE_SIZE if surface else MAP_SIZE
+    rows, columns = (np.linspace(0, size - 1, min(size, most)).round().astype(int) for size in field.shape)
+    t, grid, field = t[rows], grid[columns], field[np.ix_(rows, columns)]
+    if surface:
+        ax = axes_for(ax, coordinate, "t", name)
+        look = {"cmap": COLORMAP, "linewidth": 0, "antialiased": False, "rasterized": True}
+        ax.plot_surface(*np.meshgrid(grid, t), field, rstride=1, cstride=1, **look)
+        return ax
+    ax = axes_for(ax, coordinate, "t")
+    mesh = ax.pcolormesh(grid, t, field, shading="gouraud", cmap=COLORMAP, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=typeset(name), aspect=30)
+    return ax
+
+
+def draw_motion(
+    t: Array,
+    values: Mapping[str, Array],
+    names: Sequence[str],
+    *,
+    profiles: Mapping[str, Array] | None = None,
+    grid: Array | None = None,
+    coordinate: str = "x",
+    ax: Any = None,
+    surface: bool = False,
+    label: str | None = None,
+    color: str | None = None,
+    **style: Any,
+) -> Any:
+    """The picture of a solution in time that `names` asks for.
+
+    None or one: states against time, or the space-time map of a field. "t" and states: those against
+    time. Two or three states: the path in phase space. In space a state stands for its mean.
+    """
+    against_time = len(names) > 0 and names[0] == "t" and "t" not in values
+    states = chosen(names[against_time:], values)
+    if profiles is not None and grid is not None and len(names) <= 1 and not against_time:
+        field = profiles[states[0]]
+        return draw_space_time(t, grid, field, states[0], coordinate=coordinate, ax=ax, surface=surface)
+    if surface:
+        raise InputError("a surface shows one field of a model in space")
+    if against_time or len(names) not in (2, 3):
+        series = {state: values[state] for state in states}
+        ax = draw_series(t, "t", series, ax=ax, label=label, color=color, **style)
+        if profiles is not None:
+            ax.set_ylabel(f"mean {ax.get_ylabel()}")
+        return ax
+    ax = axes_for(ax, *(states if profiles is None else [f"mean({state})" for state in states]))
+    ax.plot(*(values[state] for state in states), color=color or next_color(ax), label=label, **style)
+    return ax

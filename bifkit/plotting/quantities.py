@@ -1,0 +1,78 @@
+"""What can go on an axis of a branch, and which of its stretches are drawn solid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifkit.arrays import Array
+from bifkit.errors import InputError
+from bifkit.model.names import unknown_name
+from bifkit.results.branch import Branch
+
+
+def extremes(branch: Branch, state: str) -> tuple[Array, Array]:
+    """The least and the greatest value of a state, over the period and over space."""
+    if branch.minimum is not None and branch.maximum is not None:
+        return branch.minimum[state], branch.maximum[state]
+    if branch.profiles is not None:
+        return branch.profiles[state].min(axis=1), branch.profiles[state].max(axis=1)
+    return branch.values[state], branch.values[state]
+
+
+def quantities(branch: Branch) -> dict[str, Array]:
+    """Every column of a branch, with `min(x)`, `max(x)`, `mean(x)` and `amplitude(x)` of each state."""
+    columns = {name: branch.values[name] for name in branch.vary}
+    columns |= {name: column for name, column in branch.values.items() if name not in columns}
+    for state in branch.model.states:
+        low, high = extremes(branch, state)
+        columns |= {f"min({state})": low, f"max({state})": high}
+        columns |= {f"mean({state})": branch.values[state], f"amplitude({state})": (high - low) / 2}
+    fixed = {name: np.full(len(branch), value) for name, value in branch.model.parameters.items()}
+    for name, column in (*fixed.items(), *branch.measures.items(), ("s", branch.s)):
+        columns.setdefault(name, column)
+    return columns
+
+
+def choose_axes(
+    branches: Sequence[Branch], vary: Sequence[str], names: Sequence[str], views: Iterable[str] = ()
+) -> tuple[str, ...]:
+    """The quantities on the axes. One name goes against the parameter; none stands for the first state."""
+    if len(names) > 3:
+        raise InputError(f"a picture has at most three axes, and {len(names)} names were given")
+    known = dict.fromkeys(name for branch in branches for name in quantities(branch))
+    for name in names:
+        if name == "period" and name not in known:
+            raise InputError("there is no period to draw, since there are no cycles")
+        if name not in known:
+            raise unknown_name(
+                name, [*(key for key in known if "(" not in key or "(" in name), *views], "quantity"
+            )
+    if len(names) > 1 or (len(vary) > 1 and not names):
+        return tuple(names or vary[:2])
+    model = branches[0].model
+    # A pattern has much the same mean as the flat state that it leaves, so its peak shows it better.
+    first = model.states[0] if model.space is None else f"max({model.states[0]})"
+    return (vary[0] if vary else "s", names[0] if names else first)
+
+
+def solid_steps(branch: Branch) -> NDArray[np.bool_]:
+    """For each step, whether it is stable; on a locus, whether it is not a subcritical Hopf point."""
+    solid = np.array(branch.stable)
+    if branch.kind == "locus":
+        solid = ~(branch.measures["l1"] > 0) if "l1" in branch.measures else np.ones(len(branch), dtype=bool)
+    # At a bifurcation stability is neither, and the step takes that of its other end.
+    critical = np.zeros(len(branch), dtype=bool)
+    critical[[row for row, point in zip(branch.rows, branch.points, strict=True) if point.type != "UZ"]] = (
+        True
+    )
+    return (solid[:-1] | critical[:-1]) & (solid[1:] | critical[1:]) & (solid[:-1] | solid[1:])
+
+
+def stretches(solid: NDArray[np.bool_]) -> list[tuple[slice, bool]]:
+    """The rows of each run of like steps. Neighbouring runs share a row, so the curve has no gap."""
+    edges = [0, *(np.flatnonzero(solid[1:] != solid[:-1]) + 1), len(solid)] if len(solid) else []
+    return [(slice(first, last + 1), bool(solid[first])) for first, last in pairwise(edges)]

@@ -1,0 +1,152 @@
+"""Eigenvalues and multipliers: in the complex plane, and along a curve."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Array, ComplexArray
+from bifkit.errors import InputError
+from bifkit.plotting.figures import axes_for, next_color
+from bifkit.plotting.labels import add_label
+from bifkit.plotting.legends import add_entry
+from bifkit.plotting.style import BLUE, COLORMAP, GREY, GUIDE, VERMILION
+from bifkit.plotting.typesetting import typeset
+
+#: How many of the leading eigenvalues are drawn along a curve, and how many in the plane. The rest of a
+#: large spectrum lies so far to the left that it would squeeze these onto the axis.
+ALONG_COUNT = 6
+PLANE_COUNT = 20
+#: Multipliers of larger modulus would shrink the unit circle to a dot; they are marked at this radius.
+FAR_MULTIPLIER = 2.5
+#: A logarithmic axis of multipliers shows no more than this factor either side of 1.
+MODULUS_RANGE = 1e6
+
+
+def complex_plane(ax: Any, multipliers: bool) -> Any:
+    """Axes with the boundary of stability: the unit circle or the imaginary axis."""
+    ax = axes_for(ax)
+    symbol = r"$\rho$" if multipliers else r"$\lambda$"
+    ax.set(xlabel=f"Re {symbol}", ylabel=f"Im {symbol}")
+    ax.axhline(0, **GUIDE)
+    if multipliers:
+        angle = np.linspace(0, 2 * np.pi, 241)
+        ax.plot(np.cos(angle), np.sin(angle), **GUIDE | {"color": GREY})
+        ax.set_aspect("equal", adjustable="datalim")
+    ax.axvline(0, **GUIDE | ({} if multipliers else {"color": GREY}))
+    return ax
+
+
+def draw_spectrum(
+    spectrum: ComplexArray,
+    *,
+    multipliers: bool = False,
+    ax: Any = None,
+    count: int | None = None,
+    label: str | None = None,
+    color: str | None = None,
+) -> Any:
+    """The leading eigenvalues, or multipliers, of one solution."""
+    ax = complex_plane(ax, multipliers)
+    color = color or next_color(ax)
+    spectrum = np.asarray(spectrum, dtype=complex)
+    shown = spectrum[: _whole_pairs(spectrum, count or PLANE_COUNT)]
+    far = multipliers & (np.abs(shown) > FAR_MULTIPLIER)
+    ax.plot(
+        shown[~far].real,
+        shown[~far].imag,
+        "o",
+        color=color,
+        markeredgecolor="white",
+        markeredgewidth=0.4,
+        markersize=5.5,
+        label=label,
+        zorder=3,
+    )
+    for value in shown[far]:
+        angle = np.angle(value)
+        edge = FAR_MULTIPLIER * np.cos(angle), FAR_MULTIPLIER * np.sin(angle)
+        ax.plot(*edge, marker=(3, 0, np.degrees(angle) - 90), linestyle="none", color=color, markersize=7)
+        add_label(ax, rf"$|\rho|$ = {abs(value):.4g}", edge)
+    return ax
+
+
+def _whole_pairs(spectrum: ComplexArray, count: int) -> int:
+    """`count`, or one more where it would part a complex pair."""
+    return count + int(np.count_nonzero(spectrum[:count].imag) % 2)
+
+
+def draw_spectra(
+    curves: Sequence[tuple[Array, ComplexArray]],
+    name: str,
+    *,
+    multipliers: bool = False,
+    ax: Any = None,
+    count: int | None = None,
+) -> Any:
+    """Many spectra in the plane, coloured by `name`. A curve is its values and a spectrum for each."""
+    ax = complex_plane(ax, multipliers)
+    leading = [spectra[:, : count or PLANE_COUNT] for _, spectra in curves]
+    values = np.concatenate([spectra.ravel() for spectra in leading])
+    shades = np.concatenate(
+        [np.repeat(along, z.shape[1]) for (along, _), z in zip(curves, leading, strict=True)]
+    )
+    shown = np.abs(values) <= (FAR_MULTIPLIER if multipliers else np.inf)
+    dots = ax.scatter(
+        values[shown].real, values[shown].imag, c=shades[shown], s=7, cmap=COLORMAP, linewidths=0, zorder=3
+    )
+    ax.figure.colorbar(dots, ax=ax, label=typeset(name), aspect=30)
+    return ax
+
+
+def draw_spectrum_along(
+    curves: Sequence[tuple[Array, ComplexArray]],
+    name: str,
+    *,
+    multipliers: bool = False,
+    ax: Any = None,
+    count: int | None = None,
+    part: str = "real",
+    label: str | None = None,
+    color: str | None = None,
+) -> Any:
+    """Real (or imaginary) parts of the leading eigenvalues, or moduli of multipliers, against `name`.
+
+    Sorted real parts are continuous even where eigenvalues meet, so no matching between rows is needed.
+    """
+    if part not in ("real", "imag"):
+        raise InputError(f'part={part!r}: give "real" or "imag"')
+    ax = axes_for(ax, name)
+    ax.axhline(1 if multipliers else 0, **GUIDE | {"color": GREY})
+    if label is not None:
+        color = color or next_color(ax)
+        add_entry(ax, label, color=color)
+    for along, spectra in curves:
+        leading = spectra[:, : count or ALONG_COUNT]
+        if part == "imag" and not multipliers:
+            ax.plot(along, np.sort(leading.imag, axis=1), color=color or VERMILION)
+            continue
+        heights = np.abs(leading) if multipliers else leading.real
+        for height, paired in zip(heights.T, leading.imag.T != 0, strict=True):
+            _draw_by_type(ax, along, height, paired, color)
+    ax.set_ylabel(r"$|\rho|$" if multipliers else rf"{'Re' if part == 'real' else 'Im'} $\lambda$")
+    if multipliers:
+        ax.set_yscale("log")
+        low, high = ax.get_ylim()
+        ax.set_ylim(
+            max(low, 1 / MODULUS_RANGE), min(high, max(MODULUS_RANGE**0.1, 3 * ax.dataLim.y1), MODULUS_RANGE)
+        )
+    return ax
+
+
+def _draw_by_type(ax: Any, along: Array, height: Array, paired: Any, color: str | None) -> None:
+    joined = ~paired  # A real eigenvalue runs on to the row at which it has become one of a pair.
+    joined[1:] |= ~paired[:-1]
+    joined[:-1] |= ~paired[1:]
+    for rows, shade, entry in ((joined, BLUE, "real"), (paired, VERMILION, "complex pair")):
+        if np.isfinite(height[rows]).any():
+            ax.plot(
+                along, np.where(rows, height, np.nan), color=color or shade, label=None if color else entry
+            )
