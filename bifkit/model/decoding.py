@@ -9,6 +9,11 @@ from pathlib import Path
 from bifkit.errors import InputError
 from bifkit.model.limits import MAX_FILE_BYTES
 
+UNDECODED = "\ufffd"
+LEGACY_CODE_PAGE = (
+    "this line is not UTF-8. The file seems to be in a legacy code page such as Windows-1251 or 1252, "
+    "whose letters cannot be told apart; save it with the encoding UTF-8"
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,8 +23,8 @@ _MARKS = (
 _LINE_END = re.compile("\r*\n|[\r\x85\u2028\u2029]")
 
 
-def read_text(path: Path, *, strict: bool = True) -> str:
-    """The text of a file. Unless `strict`, bytes of a legacy code page become U+FFFD and are no error."""
+def read_text(path: Path) -> str:
+    """The text of a file. A byte that is not Unicode becomes UNDECODED, which is harmless in a comment."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -27,17 +32,7 @@ def read_text(path: Path, *, strict: bool = True) -> str:
         raise InputError(f"{path}: cannot read the file: {(error.strerror or str(error)).lower()}") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding, "strict" if strict else "replace")
-    except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        if b"\0" in data:
-            raise InputError(f"{path}: this is not a text file, or it is damaged") from None
-        raise InputError(
-            f"{path}, line {line}: the byte 0x{data[error.start]:02X} is not UTF-8. The file seems to be in "
-            "a legacy code page such as Windows-1251 or 1252; save it with the encoding UTF-8"
-        ) from None
+    text = data.decode(_encoding(data), "replace")
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path}: this is not a text file, or it is damaged")
     return _LINE_END.sub("\n", text.lstrip("\ufeff").rstrip("\0\x1a"))

@@ -58,9 +58,9 @@ def names_used(definition: Definition, others: Mapping[str, Definition]) -> list
     arguments = set(map(canonical, definition.arguments))
     used = {}
     for node in definition.tree.walk():
-        if node.kind == "name" and canonical(node.text) not in arguments:
-            used[canonical(node.text)] = True
-        elif node.kind == "call" and (node.text not in others or others[node.text].arguments):
+        is_value = node.kind == "name" and canonical(node.text) not in arguments
+        is_function = node.kind == "call" and (node.text not in others or others[node.text].arguments)
+        if is_value or is_function:
             used[canonical(node.text)] = True
     return list(used)
 

@@ -19,3 +19,4 @@ MAX_EXACT_BITS = 1_200
 MAX_EXACT_ROOT = 12
 MAX_EXACT_ROOT_BITS = 64
 MAX_GRID_POINTS = 100_000_000
+MAX_STATEMENTS = 100_000  # of an .ode file, with its arrays written out

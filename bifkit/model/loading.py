@@ -14,6 +14,7 @@ from bifkit.model.model import Model
 from bifkit.model.names import shorten, unknown_name
 from bifkit.model.printing import describe
 from bifkit.model.toml_file import read_toml
+from bifkit.model.xppaut import read_ode
 
 
 def load(source: str | os.PathLike[str]) -> Model:
@@ -22,7 +23,8 @@ def load(source: str | os.PathLike[str]) -> Model:
         raise InputError(f"expected the path of a model or a bundled name, and got {describe(source)}")
     name, path = os.fspath(source), Path(os.path.expanduser(source))
     if os.path.exists(path) and not os.path.isdir(path):
-        return read_toml(read_text(path), name)
+        is_xppaut = ".ode" in (suffix.lower() for suffix in path.suffixes) and path.suffix != ".toml"
+        return (read_ode if is_xppaut else read_toml)(read_text(path), name)
     bundled = _bundled_files()
     if name in bundled:
         return read_toml(bundled[name].read_text(encoding="utf-8"), name)

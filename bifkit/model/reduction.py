@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 from sympy import Expr, Symbol
@@ -62,7 +63,7 @@ def _drop_arguments(tables: dict[str, Any], name: str) -> None:
         if not isinstance(text, str):
             return text
         tokens, pieces, kept, depth = tokenise(text), [], 0, 0
-        for before, token in zip(tokens, tokens[1:], strict=False):
+        for before, token in pairwise(tokens):
             if depth:
                 depth += (token.kind == "(") - (token.kind == ")")
                 kept = token.column + 1

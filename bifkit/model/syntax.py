@@ -138,12 +138,14 @@ class _Parser:
         args = self.items(self.advance())
         if token.text == "if" and self.token.text == "then":
             args += self.arm("then") + self.arm("else")
+        elif token.text == "sum" and self.token.text == "of":  # XPPAUT's sum(first, last)of(term)
+            args += self.arm("of")
         return Node("call", token.text, args, token.column)
 
     def arm(self, word: str) -> tuple[Node, ...]:
         token = self.advance()
         if token.text != word or self.token.kind != "(":
-            raise self.fail(token, f"expected {word}(...), as in if(x > 0)then(a)else(b)")
+            raise self.fail(token, f"expected {word}(...) here")
         return self.items(self.advance())
 
     def items(self, opening: Token) -> tuple[Node, ...]:
