@@ -12,6 +12,7 @@ import numpy as np
 from bifkit.arrays import Array, ComplexArray
 from bifkit.linalg.matrices import Solver
 from bifkit.results.branch import End
+from bifkit.results.point import Point
 
 if TYPE_CHECKING:
     from bifkit.continuation.arc import Arc
@@ -72,7 +73,11 @@ class DefiningSystem(ABC):
     a bordering vector does. A system keeps no other state, so any stored node can be stepped from again.
     """
 
+    #: The `kind` of the branches that it defines.
+    kind: str
     tolerance: float = TOLERANCE
+    #: Two solutions whose positions are closer than this are the same one.
+    sameness: float = 1e-7
 
     @abstractmethod
     def linearise(self, x: Array, origin: Node, border: Array) -> tuple[Array, Solver]:
@@ -86,7 +91,7 @@ class DefiningSystem(ABC):
     def examine(self, arc: Arc) -> list[Event]:
         """The special points on a step over which some test changes sign, or which is not resolved.
 
-        Raises `Unresolved` to have the step shortened, which it must not do when `arc.shortest` is set.
+        Raises `Unresolved` to have the step shortened. A branch whose steps are never explained stalls.
         """
 
     @abstractmethod
@@ -101,9 +106,31 @@ class DefiningSystem(ABC):
     def quantities(self, node: Node) -> Mapping[str, float]:
         """The states and varied parameters by name: what `--at` and users' functions read."""
 
+    @abstractmethod
+    def describe(self, node: Node) -> dict[str, Any]:
+        """The fields of the `Point` for an ordinary solution, `type` among them."""
+
+    @abstractmethod
+    def columns(self, nodes: list[Node]) -> dict[str, Any]:
+        """The fields of the `Branch` through the nodes: `model`, `vary`, `values`, `stable` and so on."""
+
+    def point(self, node: Node, event: Event | None = None) -> Point:
+        special = {} if event is None else {"type": event.type, **event.details}
+        return Point(**(self.describe(node) | special))
+
     def position(self, node: Node) -> Array:
-        """Scaled coordinates that tell solutions apart, whatever their mesh or phase."""
+        """Scaled coordinates that tell solutions apart, whatever their mesh or phase.
+
+        A system whose weights change along the curve must override this.
+        """
         return node.x * node.weights
+
+    def positions(self, nodes: list[Node]) -> Array:
+        return np.array([self.position(node) for node in nodes])
+
+    def detour(self, node: Node) -> tuple[Event | End, Node | None] | None:
+        """What stalled the stepper at `node`, and the solution beyond it if the branch goes on."""
+        return None
 
     def rebase(self, node: Node) -> Node:
         """The same solution, prepared as the origin of the next step: on a new mesh, say."""

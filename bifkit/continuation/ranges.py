@@ -1,0 +1,71 @@
+"""The ranges over which parameters vary."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.errors import InputError
+from bifkit.model import Model
+from bifkit.results.branch import End
+
+Ranges = dict[str, tuple[float, float]]
+
+#: In a range that spans decades, a parameter's scale is at most this multiple of its value.
+RELATIVE_SCALE = 10.0
+
+
+def checked_ranges(model: Model, vary: Mapping[str, Sequence[float]], counts: Sequence[int] = (1,)) -> Ranges:
+    """`vary` with each range low end first. `counts` says how many parameters it may name."""
+    example = "such as vary={'p': (0, 1)}"
+    if not isinstance(vary, Mapping):
+        raise InputError(f"vary must give each parameter its range, {example}")
+    if len(vary) not in counts:
+        allowed = " or ".join(map(str, counts))
+        raise InputError(f"this analysis varies {allowed} of the parameters, and {len(vary)} were given")
+    ranges = {}
+    for key, ends in vary.items():
+        name = str(key)
+        model.with_parameters({name: 0.0})  # It explains a name that is no parameter.
+        try:
+            low, high = sorted(map(float, ends))
+        except (TypeError, ValueError):
+            raise InputError(f"the range of {name} must be two numbers, {example}") from None
+        if not (math.isfinite(low) and math.isfinite(high)) or low == high:
+            raise InputError(
+                f"the range of {name} needs two different, finite ends, not {low:g} and {high:g}"
+            )
+        ranges[name] = (low, high)
+    return ranges
+
+
+class Box:
+    """The ranges as limits on the last unknowns of a defining system."""
+
+    def __init__(self, ranges: Ranges) -> None:
+        self.ranges = ranges
+        self.names = tuple(ranges)
+        self.low, self.high = np.array(list(ranges.values())).T
+        self.width = self.high - self.low
+        nearest = np.maximum(np.maximum(self.low, -self.high), 0.0)
+        #: The least that each parameter's scale can be.
+        self.floor = np.minimum(np.where(nearest > 0, RELATIVE_SCALE * nearest, np.inf), self.width)
+
+    def scale(self, values: Array) -> Array:
+        """The width of each range, or less near the small end of one that spans decades."""
+        return np.clip(RELATIVE_SCALE * np.abs(values), self.floor, self.width)
+
+    def margins(self, values: Array) -> Array:
+        return np.concatenate([values - self.low, self.high - values]) / np.tile(self.scale(values), 2)
+
+    def limit(self, index: int) -> End:
+        side, place = divmod(index, len(self.names))
+        name = self.names[place]
+        return End("range", f"reaches {name} = {self.ranges[name][side]:g}")
+
+    def clipped(self, values: Any) -> Array:
+        return np.clip(values, self.low, self.high)

@@ -1,0 +1,158 @@
+"""A run of the stepper in one direction, up to whatever ends it."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from bifkit import progress
+from bifkit.continuation.arc import Arc
+from bifkit.continuation.controls import Controls
+from bifkit.continuation.stepper import Stalled, steps
+from bifkit.continuation.system import BOUND_SLACK, DefiningSystem, Event, Node, Unresolved
+from bifkit.continuation.watch import RULE, Watch
+from bifkit.results.branch import End
+
+#: A special point this close to a limit, in scaled units, is where the branch leaves.
+ON_LIMIT = 1e-9
+#: A branch that stalls this close to a limit has reached it: the model is undefined beyond.
+NEAR_LIMIT = 1e-6
+#: Steps between reports of progress.
+REPORT_EVERY = 50
+
+CLOSED = End("closed", "closes on itself")
+INTERRUPTED = End("interrupted", "was interrupted")
+
+
+class Run:
+    """The solutions from `start` in the direction of its tangent, with the row of each event."""
+
+    def __init__(self, system: DefiningSystem, start: Node, controls: Controls) -> None:
+        self.system, self.controls, self.watch = system, controls, Watch(system, controls)
+        self.nodes = [start]
+        self.events: list[tuple[int, Event]] = []
+        self._home = system.position(start)
+        self._heading: np.ndarray | None = None
+        self._clearance = 0.0
+        self._taken = 0
+        end = None
+        try:
+            while end is None:
+                try:
+                    end = self._advance()
+                except Stalled:
+                    end = self._get_round()
+        except KeyboardInterrupt:
+            end = INTERRUPTED
+        self.end: End = end
+
+    def _advance(self) -> End | None:
+        system, controls, nodes = self.system, self.controls, self.nodes
+        for origin, length, node, events in steps(system, nodes[-1], controls, self.watch, self._examine):
+            self._clearance -= 3 * length  # Positions move at about the speed of s; 3 is a margin.
+            if self._clearance <= 0:
+                events = events + self._closure(Arc(system, origin, node, length))
+            end = self._record(events) if events else None
+            if end is not None:
+                return end
+            if nodes[-1] is not node:
+                nodes.append(node)
+            arrival = system.arrival(nodes)
+            if arrival is not None:
+                end = arrival if isinstance(arrival, End) else self._record([arrival])
+                if end is not None:
+                    return end
+            if controls.stop is not None and self.watch.stops(node):
+                return RULE
+            self._taken += 1
+            if self._taken >= controls.max_points:
+                return End("step-limit", f"stops after {self._taken} steps {self._place()}; raise max_points")
+            if not self._taken % REPORT_EVERY:
+                progress.report(f"Tracing a branch ({system.kind}), step {self._taken}")
+        return None
+
+    def _record(self, events: list[Event]) -> End | None:
+        """Store events in order, up to one that ends the branch and any others at the same place."""
+        end, last = None, np.inf
+        for event in sorted(events, key=lambda event: event.s):
+            if event.s > last:
+                break
+            if event.node is not self.nodes[-1]:
+                self.nodes.append(event.node)
+            if event.type:
+                self.events.append((len(self.nodes) - 1, event))
+            if end is None:
+                end = event.end or (RULE if event.type and self.watch.stops(event.node, event) else None)
+                last = np.inf if end is None else event.s + ON_LIMIT
+        return end
+
+    def _examine(self, arc: Arc, in_question: bool) -> list[Event]:
+        events = self.system.examine(arc) if in_question else []
+        beyond = [
+            (event.s, event.node) for event in events if self.system.margins(event.node).min() < -ON_LIMIT
+        ]
+        if beyond or not arc.end.inside:
+            events += self._exits(
+                arc, events, *min([*beyond, (arc.length, arc.end)], key=lambda stop: stop[0])
+            )
+        return events + self.watch.examine(arc, events) if self.watch.types else events
+
+    def _exits(self, arc: Arc, events: list[Event], high: float, outside: Node) -> list[Event]:
+        """Where the arc crosses each limit that `outside`, at s = high, is beyond."""
+        system, exits = self.system, []
+        for index in np.flatnonzero(system.margins(outside) < -BOUND_SLACK).tolist():
+            margin = partial(self._margin, index)
+            there = [(event.s, event.node) for event in events if abs(margin(event.node)) <= ON_LIMIT]
+            if there:
+                s, node = there[0]
+            elif margin(arc.start) <= BOUND_SLACK:
+                s, node = 0.0, self.nodes[-1]
+            else:
+                s, node = arc.root(margin, 0.0, high)
+            exits.append(Event("", node, s, end=system.limit(index)))
+        return exits
+
+    def _margin(self, index: int, node: Node) -> float:
+        return float(self.system.margins(node)[index])
+
+    def _closure(self, arc: Arc) -> list[Event]:
+        """The return to the first solution, if the arc passes it in the direction that the run set out."""
+        system = self.system
+        first, last = system.position(arc.start) - self._home, system.position(arc.end) - self._home
+        distance, chord = float(np.linalg.norm(last)), float(np.linalg.norm(last - first))
+        self._clearance = distance - chord
+        if self._heading is None:
+            self._heading = last
+        heading = self._heading
+        if not (first @ heading < 0 <= last @ heading and distance <= 1.5 * chord):
+            return []
+        try:
+            s, node = arc.root(lambda node: float((system.position(node) - self._home) @ heading))
+        except Unresolved:
+            return []
+        if np.linalg.norm(system.position(node) - self._home) > system.sameness:
+            return []
+        return [Event("", node, s, end=CLOSED)]
+
+    def _get_round(self) -> End | None:
+        """Carry on past what stalled the stepper, or say what it was."""
+        system, last = self.system, self.nodes[-1]
+        margins = system.margins(last)
+        ahead = Node(last.x + NEAR_LIMIT * last.tangent, last.tangent, last.weights, last.tests, last.noise)
+        ahead.data, ahead.spectrum = last.data, last.spectrum
+        reached = np.flatnonzero((margins < NEAR_LIMIT) & (system.margins(ahead) < -BOUND_SLACK))
+        if len(reached):
+            return system.limit(int(reached[0]))
+        cause, beyond = system.detour(last) or (None, None)
+        end = self._record([cause]) if isinstance(cause, Event) else cause
+        self._taken += 1
+        if end is None and beyond is not None and self._taken < self.controls.max_points:
+            self.nodes.append(beyond)
+            return None
+        advice = "the corrector fails however short the step; check that the model is smooth there"
+        return end or End("stalled", f"stalls {self._place()}: {advice}")
+
+    def _place(self) -> str:
+        quantities = list(self.system.quantities(self.nodes[-1]).items())
+        return "at " + ", ".join(f"{name} = {value:.6g}" for name, value in quantities[-4:])

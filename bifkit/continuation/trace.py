@@ -1,0 +1,148 @@
+"""A whole branch as the stepper leaves it, from which a result is made."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.continuation.arc import signs
+from bifkit.continuation.controls import Controls
+from bifkit.continuation.run import CLOSED, INTERRUPTED, Run
+from bifkit.continuation.system import DefiningSystem, Event, Node
+from bifkit.continuation.watch import Watch
+from bifkit.results.branch import Branch, End
+from bifkit.results.point import Point
+
+#: How far a start that lies on a special point is moved, so that the point is passed and seen.
+SIDESTEP = 3.7e-4
+#: How many nearby stretches of a branch are searched for a solution, and with how many secant steps.
+STRETCHES, SECANT_STEPS = 4, 8
+
+STARTED = End("start", "begins at its starting point")
+
+
+@dataclass(eq=False)
+class Trace:
+    system: DefiningSystem
+    nodes: list[Node]
+    #: Each event with its row in `nodes`, in order.
+    events: list[tuple[int, Event]]
+    ends: tuple[End, End]
+
+    @property
+    def interrupted(self) -> bool:
+        return INTERRUPTED in self.ends
+
+    @cached_property
+    def positions(self) -> Array:
+        return self.system.positions(self.nodes)
+
+    def covers(self, node: Node) -> bool:
+        """Whether a solution of the same system lies on this branch."""
+        return self.locate(self.system.position(node), self.system.sameness) is not None
+
+    def locate(self, target: Array, tolerance: float) -> tuple[int, Node] | None:
+        """The solution of this branch at a position, with the row that it takes or is inserted at."""
+        if target.shape != self.positions.shape[1:]:
+            return None
+        offsets = target - self.positions
+        distances = np.linalg.norm(offsets, axis=1)
+        if distances.min() <= tolerance:
+            return int(distances.argmin()), self.nodes[int(distances.argmin())]
+        chords = np.diff(self.positions, axis=0)
+        lengths = np.maximum(np.linalg.norm(chords, axis=1), 1e-300)
+        shares = np.einsum("ij,ij->i", offsets[:-1], chords / lengths[:, None]) / lengths
+        gaps = np.linalg.norm(offsets[:-1] - np.clip(shares, 0, 1)[:, None] * chords, axis=1)
+        near = np.flatnonzero((gaps < 0.25 * lengths) & (shares > -0.05) & (shares < 1.05))
+        for row in near[np.argsort(gaps[near])][:STRETCHES].tolist():
+            node = self._approach(row + int(shares[row] > 0.5), target, chords[row] / lengths[row])
+            if node is not None and np.linalg.norm(self.system.position(node) - target) <= tolerance:
+                return row + 1, node
+        return None
+
+    def _approach(self, row: int, target: Array, along: Array) -> Node | None:
+        """From a stored solution, the one abreast of `target`, by the secant method."""
+        system, origin = self.system, self.system.rebase(self.nodes[row])
+        s0, miss0 = 0.0, float((self.positions[row] - target) @ along)
+        s, node = 0.3 * abs(miss0), None
+        for _ in range(SECANT_STEPS):
+            node = system.correct(origin, s, origin.x + s * origin.tangent)
+            if node is None:
+                return None
+            miss = float((system.position(node) - target) @ along)
+            if abs(miss) <= 0.01 * system.sameness or miss == miss0:
+                break
+            s0, miss0, s = s, miss, s - miss * (s - s0) / (miss - miss0)
+        return node
+
+    def insert(self, row: int, event: Event) -> None:
+        """Add an event at a place that `locate` gave."""
+        if event.node is not self.nodes[row]:
+            self.nodes.insert(row, event.node)
+            self.events = [(place + (place >= row), other) for place, other in self.events]
+            vars(self).pop("positions", None)
+        self.events = sorted([*self.events, (row, event)], key=lambda item: item[0])
+
+    def branch(self, label: str = "", points: Sequence[Point] | None = None) -> Branch:
+        """The result. Unless `points` gives one for each event, they are numbered by type along the branch."""
+        if points is None:
+            counts: Counter[str] = Counter()
+            points = []
+            for _, event in self.events:
+                counts[event.type] += 1
+                point = self.system.point(event.node, event)
+                points.append(replace(point, label=f"{event.type}{counts[event.type]}"))
+        lengths = np.linalg.norm(np.diff(self.positions, axis=0), axis=1)
+        common = {"kind": self.system.kind, "s": np.concatenate([[0.0], np.cumsum(lengths)])}
+        rows = tuple(row for row, _ in self.events)
+        columns = common | self.system.columns(self.nodes)
+        return Branch(label=label, points=tuple(points), rows=rows, ends=self.ends, **columns)
+
+
+def trace(system: DefiningSystem, start: Node, controls: Controls) -> Trace:
+    """The branch through `start`. Forward is along its tangent, and rows run that way."""
+    if controls.tolerance is not None:
+        system.tolerance = controls.tolerance
+    if controls.direction == "both":
+        start = _off_special_point(system, start)
+    nodes, events, ends = [start], [], [STARTED, STARTED]
+    if controls.direction != "backward":
+        run = Run(system, start, controls)
+        nodes, events, ends[1] = run.nodes, run.events, run.end
+    if ends[1] in (CLOSED, INTERRUPTED):
+        ends[0] = ends[1] if controls.direction == "both" or ends[1] == CLOSED else STARTED
+    elif controls.direction != "forward":
+        run = Run(system, system.complete(start.x, -start.tangent, start) or start, controls)
+        last = len(run.nodes) - 1
+        nodes, ends[0] = run.nodes[:0:-1] + nodes, run.end
+        earlier = [(last - row, event) for row, event in reversed(run.events)]
+        events = earlier + [(last + row, event) for row, event in events]
+        ends[1] = CLOSED if run.end == CLOSED else ends[1]
+    result = Trace(system, nodes, events, (ends[0], ends[1]))
+    _mark_start(result, start, controls)
+    return result
+
+
+def _mark_start(result: Trace, start: Node, controls: Controls) -> None:
+    """No step ends at the start, so a marked value there is added by itself, unless a closed curve has."""
+    watch, nodes = Watch(result.system, controls), result.nodes
+    if watch.types and CLOSED not in result.ends:
+        row = next(row for row, node in enumerate(nodes) if node is start)
+        neighbour = nodes[row - 1 if row else 1] if len(nodes) > 1 else None
+        for event in watch.at_start(start, neighbour):
+            result.insert(row, event)
+
+
+def _off_special_point(system: DefiningSystem, start: Node) -> Node:
+    readable = np.count_nonzero(signs(start))
+    if readable < len(start.tests):
+        for step in (SIDESTEP, -SIDESTEP):
+            node = system.correct(start, step, start.x + step * start.tangent)
+            if node is not None and node.inside and np.count_nonzero(signs(node)) > readable:
+                return node
+    return start

@@ -1,0 +1,136 @@
+"""The units in which a model's unknowns and equations are of order one.
+
+Every step and tolerance is taken in these units, so no result depends on the units that the user chose.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifkit.arrays import Array
+from bifkit.fields.vector_field import VectorField
+
+#: Probing costs a dense Jacobian per unknown and halving. Larger fields take their scales from their values.
+LARGEST_PROBED = 40
+#: A scale is sought within this many decades of one, and the halvings find it to a factor of about two.
+DECADES, HALVINGS = 32, 7
+#: Where in their ranges parameters are sampled. Round fractions would hit the values at which terms cancel.
+FRACTIONS = (0.13, 0.94)
+#: The most states that get a vote on the scales.
+VOTERS = 5
+
+
+@dataclass(frozen=True)
+class Scales:
+    #: The typical size of each unknown.
+    state: Array
+    #: The typical size of the terms of each equation.
+    rate: Array
+
+    def at(self, u: Array) -> Array:
+        """The scale of each unknown at u: it grows with an unknown that outgrows its typical size."""
+        return np.maximum(self.state, np.abs(u))
+
+    @property
+    def speed(self) -> float:
+        """The fastest typical rate, in 1/time."""
+        return float((self.rate / self.state).max())
+
+
+def estimate_scales(
+    field: VectorField,
+    p: Array,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    states: Sequence[Array] = (),
+) -> Scales:
+    """Scales from the initial state and any other `states`, as the parameters cover their `ranges`.
+
+    At each state an unknown's scale is its size, or the distance over which the equations stop being
+    linear in it if that is greater, so an unknown that is zero has a scale too. The median over the states
+    keeps one freak equilibrium from setting the units.
+    """
+    samples = [p]
+    for fraction in FRACTIONS if ranges else ():
+        samples.append(p.copy())
+        for name, (low, high) in (ranges or {}).items():
+            samples[-1][field.index(name)] = low + fraction * (high - low)
+    voters = [field.initial_state(p), *states[:: 1 + len(states) // VOTERS]]
+    with np.errstate(all="ignore"):
+        if field.model.space is None and field.size <= LARGEST_PROBED:
+            votes = [_probed(field, u, samples) for u in voters]
+        else:
+            votes = [_by_size(field, u, p) for u in voters]
+        state = _median(np.array(votes))
+        width = field.upper - field.lower
+        state = np.where(width > 0, np.minimum(state, width), state)
+        rate = _median(np.array([_terms(field, u, samples, state) for u in voters]))
+    return Scales(state, rate)
+
+
+def _median(votes: Array) -> Array:
+    """The geometric median of the positive, finite votes in each column; one where there is none."""
+    valid = np.isfinite(votes) & (votes > 0)
+    ordered = np.sort(np.where(valid, votes, np.inf), axis=0)
+    count, columns = valid.sum(axis=0), np.arange(votes.shape[1])
+    middle = np.sqrt(ordered[(count - 1) // 2, columns]) * np.sqrt(ordered[count // 2, columns])
+    return np.where(count > 0, middle, 1.0)
+
+
+def _largest(values: Sequence[Array]) -> Array:
+    return np.nan_to_num(np.abs(values), nan=0.0, posinf=0.0).max(axis=0)
+
+
+def _terms(field: VectorField, u: Array, samples: list[Array], scale: Array) -> Array:
+    """|f| + |J| scale, a little off u so that an equation with no linear part there has a size as well."""
+    beside = np.where(u + 0.1 * scale <= field.upper, u + 0.1 * scale, u - 0.1 * scale)
+    return _largest([np.abs(field.rate(u, p)) + abs(field.jacobian(beside, p)) @ scale for p in samples])
+
+
+def _by_size(field: VectorField, u: Array, p: Array) -> Array:
+    """The largest value of each field in space, or the size of each unknown of a large ODE."""
+    profiles = field.profiles(u, p)
+    if profiles is None:
+        sizes = np.abs(u)
+        return np.where(sizes > 0, sizes, _median(sizes[:, None]))
+    sizes_by_name = {name: float(np.abs(values).max()) for name, values in profiles.items()}
+    return np.abs(field.unknowns(sizes_by_name, p))
+
+
+def _probed(field: VectorField, u: Array, samples: list[Array]) -> Array:
+    """The scales at one state: from changes in J where it has any, and else from changes in f."""
+    jacobians, rates = [field.jacobian(u, p) for p in samples], [field.rate(u, p) for p in samples]
+    typical = _largest(jacobians)
+    side = np.diag(np.where(u < field.upper, 1.0, -1.0))
+
+    def changes(evaluate: Callable[..., Array], bases: list[Array], size: Array) -> Array:
+        limit = np.where(size > 0, size, np.inf)
+
+        def changed(distance: Array) -> NDArray[np.bool_]:
+            moved = u + distance[:, None] * side
+            small = [np.abs(evaluate(moved, p) - base) <= limit for p, base in usable]
+            return ~np.all(small, axis=0).reshape(field.size, -1).all(axis=1)
+
+        usable = [(p, base) for p, base in zip(samples, bases, strict=True) if np.isfinite(base).all()]
+        return _threshold(changed, field.size) if usable else np.zeros(field.size)
+
+    scale = np.maximum(np.abs(u), changes(field.jacobians, jacobians, 0.5 * typical))
+    while not scale.all():
+        found = np.where(scale > 0, scale, changes(field.rates, rates, _largest(rates) + typical @ scale))
+        if np.array_equal(found, scale):
+            break
+        scale = found
+    return scale
+
+
+def _threshold(changed: Callable[[Array], NDArray[np.bool_]], size: int) -> Array:
+    """The distance along each axis at which `changed` turns true, by bisection in decades; 0 if never."""
+    low, high = np.full(size, -float(DECADES)), np.full(size, float(DECADES))
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        past = changed(10**middle)
+        low, high = np.where(past, low, middle), np.where(past, middle, high)
+    return np.where((high < DECADES) & (low > -DECADES), 10 ** ((low + high) / 2), 0.0)
