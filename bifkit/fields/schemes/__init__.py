@@ -1,0 +1,1 @@
+"""Discretisations of one-dimensional space, one to a file. Each builds the same three `Operators`."""
