@@ -12,15 +12,13 @@ from bifkit.errors import InputError
 from bifkit.plotting.figures import axes_for, next_color
 from bifkit.plotting.labels import add_label
 from bifkit.plotting.legends import add_entry
-from bifkit.plotting.style import BLUE, COLORMAP, GREY, GUIDE, VERMILION
+from bifkit.plotting.style import BLUE, COLORMAP, FAR_MULTIPLIER, GREY, GUIDE, VERMILION
 from bifkit.plotting.typesetting import typeset
 
 #: How many of the leading eigenvalues are drawn along a curve, and how many in the plane. The rest of a
 #: large spectrum lies so far to the left that it would squeeze these onto the axis.
 ALONG_COUNT = 6
 PLANE_COUNT = 20
-#: Multipliers of larger modulus would shrink the unit circle to a dot; they are marked at this radius.
-FAR_MULTIPLIER = 2.5
 #: A logarithmic axis of multipliers shows no more than this factor either side of 1.
 MODULUS_RANGE = 1e6
 

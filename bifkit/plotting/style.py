@@ -46,6 +46,8 @@ UNSTABLE: dict[str, Any] = {"linestyle": (0, (4, 2.2)), "linewidth": 1.0}
 #: A line that guides the eye and is no data: a zero, the unit circle.
 GUIDE: dict[str, Any] = {"color": FAINT, "linewidth": 0.7, "zorder": 1}
 LABEL_SIZE = 7.5
+#: Multipliers of larger modulus would shrink the unit circle to a dot; they are marked at this radius.
+FAR_MULTIPLIER = 2.5
 
 #: Inches. One picture fills a column and a half of a journal; two panels fill its page's width.
 FIGURE_SIZE = (5.2, 3.7)

@@ -1,0 +1,64 @@
+"""What the explorer shows beside the diagram for one solution: its spectrum, and its orbit or profile."""
+
+from __future__ import annotations
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.results.point import Orbit, Point
+from bifkit.results.result import jsonable
+
+#: A page holds these for every row of every branch, so each is thinned to what a small picture can show.
+MOST_STATES = 12
+MOST_EIGENVALUES = 20
+MOST_SAMPLES = 240
+MOST_MAP_SAMPLES = 40
+
+
+def _thinned(size: int, most: int) -> Any:
+    return np.linspace(0, size - 1, min(size, most)).round().astype(int)
+
+
+def _packed(values: Array) -> str:
+    """Single precision, which is finer than a screen, as text."""
+    with np.errstate(over="ignore"):
+        return base64.b64encode(np.asarray(values, dtype="<f4").tobytes()).decode()
+
+
+def _series(columns: Any, rows: Any) -> list[tuple[str, str]]:
+    return [(name, _packed(values[rows])) for name, values in list(columns.items())[:MOST_STATES]]
+
+
+def _orbit(orbit: Orbit) -> dict[str, Any]:
+    rows = _thinned(len(orbit.t), MOST_SAMPLES)
+    data: dict[str, Any] = {"t": _packed(orbit.t[rows]), "values": _series(orbit.values, rows)}
+    if orbit.profiles is not None and orbit.grid is not None:
+        times, nodes = _thinned(len(orbit.t), MOST_MAP_SAMPLES), _thinned(len(orbit.grid), MOST_MAP_SAMPLES)
+        fields = [(name, [_packed(row[nodes]) for row in u[times]]) for name, u in orbit.profiles.items()]
+        data |= {"times": _packed(orbit.t[times]), "grid": _packed(orbit.grid[nodes]), "fields": fields}
+    return data
+
+
+def solution_detail(solution: Any) -> dict[str, Any]:
+    """The pictures of a point or an attractor."""
+    data: dict[str, Any] = {
+        name: jsonable(np.asarray(spectrum[:MOST_EIGENVALUES], dtype=complex))
+        for name in ("eigenvalues", "multipliers")
+        if (spectrum := getattr(solution, name)) is not None
+    }
+    if solution.orbit is not None:
+        data["orbit"] = _orbit(solution.orbit)
+    elif solution.profile is not None:
+        nodes = _thinned(len(solution.grid), MOST_SAMPLES)
+        data["profile"] = {"grid": _packed(solution.grid[nodes]), "values": _series(solution.profile, nodes)}
+    return data
+
+
+def point_detail(point: Point, vary: tuple[str, ...]) -> dict[str, Any]:
+    """The pictures of a special point, with its numbers."""
+    facts = [*((name, point.parameters[name]) for name in vary), *list(point.state.items())[:MOST_STATES]]
+    heading = {"heading": point.label, "remarks": point.remarks()}
+    return heading | {"facts": jsonable([*facts, *point.coefficients.items()])} | solution_detail(point)

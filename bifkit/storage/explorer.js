@@ -1,0 +1,253 @@
+// Draws the scene that scene.py describes. Names and notes come from the user's model, so they go into
+// the page as text only: through textContent, or through `escaped` on their way to Plotly.
+"use strict";
+
+const element = (id) => document.getElementById(id);
+const scene = JSON.parse(element("scene").textContent);
+const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
+const INK = "#1a1a1a";
+const GUIDE = { color: "#888", width: 1 };
+// Pixels between the points that can be clicked along a line: Plotly answers only near a vertex.
+const CLICK_SPACING = 6;
+let selected = null; // The columns and the row that the ring marks.
+
+const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const symbol = (name) => (Object.hasOwn(scene.symbols, name) ? scene.symbols[name] : escaped(name));
+const digits = (value, count = 10) => (value === null ? "" : String(Number(value.toPrecision(count))));
+const axis = (title, more) => ({
+  title: { text: title, standoff: 6 }, zeroline: false, showline: true, mirror: true, linecolor: INK,
+  gridcolor: "#eee", ticks: "outside", exponentformat: "power", automargin: true, ...more,
+});
+
+function complex([re, im]) {
+  return im ? `${digits(re, 6)} ${im < 0 ? "−" : "+"} ${digits(Math.abs(im), 6)}i` : digits(re, 6);
+}
+
+function unpacked(text) {
+  return Array.from(new Float32Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer));
+}
+
+function fill(select, options, chosen) {
+  select.replaceChildren(...options.map(([value, text]) => new Option(text, value, false, value === chosen)));
+}
+
+// ---- The diagram
+
+/** The pairs of columns that a curve is drawn through: two for a cycle with one state on the axes. */
+function sides(curve, names) {
+  if (!names.every((name) => Object.hasOwn(curve.columns, name))) return [];
+  const states = names.filter((name) => curve.envelope.includes(name));
+  const through = states.length === 1 ? ["max", "min"] : [null];
+  return through.map((side) => names.map((name) => curve.columns[side && states.includes(name) ? `${side}(${name})` : name]));
+}
+
+function hover(curve, row, names, values) {
+  const lines = names.map((name, index) => `${symbol(name)} = ${digits(values[index])}`);
+  return [`<b>${escaped(curve.label)}</b> ${escaped(stateOf(curve, row))}`, ...lines].join("<br>");
+}
+
+function stateOf(curve, row) {
+  return curve.stable ? `${curve.entry}, ${curve.stable[row] ? "stable" : "unstable"}` : curve.entry;
+}
+
+function curveTraces(curve, names, spans, listed) {
+  const traces = [];
+  for (const [x, y] of sides(curve, names)) {
+    for (const [first, last, solid] of curve.stretches) {
+      const name = escaped(solid ? curve.entry : `${curve.entry}, ${curve.dashed}`);
+      const trace = { x: [], y: [], text: [], customdata: [], name, legendgroup: name, showlegend: !listed.has(name) };
+      listed.add(name);
+      for (let row = first; row <= last; row++) {
+        const next = curve.joined ? Math.min(row + 1, last) : row;
+        const pixels = 1000 * Math.hypot((x[next] - x[row]) / spans[0], (y[next] - y[row]) / spans[1]);
+        const gap = [x[row], y[row], x[next], y[next]].includes(null);
+        const parts = gap ? 1 : Math.min(Math.ceil(pixels / CLICK_SPACING), 200) || 1;
+        for (let part = 0; part < parts; part++) {
+          const nearest = 2 * part < parts ? row : next;
+          trace.x.push(part ? x[row] + ((x[next] - x[row]) * part) / parts : x[row]);
+          trace.y.push(part ? y[row] + ((y[next] - y[row]) * part) / parts : y[row]);
+          trace.text.push(hover(curve, nearest, names, [x[nearest], y[nearest]]));
+          trace.customdata.push({ curve: scene.curves.indexOf(curve), row: nearest });
+        }
+      }
+      const line = { color: curve.color, width: solid ? 2.6 : 1.6, dash: solid ? "solid" : "6px,4px" };
+      const marker = { color: curve.color, size: 7, symbol: solid ? "circle" : "circle-open" };
+      traces.push({ ...trace, mode: curve.joined && last > first ? "lines" : "markers", line, marker, hoverinfo: "text" });
+    }
+  }
+  return traces;
+}
+
+/** Where a special point lies: on the first of its curves that has both quantities. */
+function position(point, names) {
+  for (const [curve, row] of point.places) {
+    const [side] = sides(scene.curves[curve], names);
+    if (side) return side.map((column) => column[row]);
+  }
+  const values = names.map((name) => point.detail.facts.find(([key]) => key === name)?.[1]);
+  return values.every((value) => typeof value === "number") ? values : null;
+}
+
+function pointTrace(names, spans) {
+  const shown = scene.points.map((point, index) => ({ point, index, at: position(point, names) })).filter(({ at }) => at);
+  shown.sort((a, b) => a.at[0] - b.at[0]);
+  const corners = ["top left", "bottom center", "top right"];
+  const near = (a, b) => Math.abs(a.at[0] - b.at[0]) < 0.06 * spans[0] && Math.abs(a.at[1] - b.at[1]) < 0.04 * spans[1];
+  const crowd = shown.map((item, index) => shown.slice(0, index).filter((other) => near(item, other)).length);
+  return {
+    x: shown.map(({ at }) => at[0]), y: shown.map(({ at }) => at[1]), mode: "markers+text", showlegend: false,
+    text: shown.map(({ point }, index) => (crowd[index] < corners.length ? escaped(point.label) : "")),
+    textposition: crowd.map((count) => corners[count % corners.length]), cliponaxis: false,
+    hovertext: shown.map(({ point, at }) =>
+      [`<b>${escaped(point.label)}</b>`, ...names.map((name, index) => `${symbol(name)} = ${digits(at[index])}`)].join("<br>")),
+    hoverinfo: "text", customdata: shown.map(({ index }) => ({ point: index })),
+    marker: { size: 10, color: "white", line: { color: INK, width: 1.5 } },
+  };
+}
+
+function span(name) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const curve of scene.curves) {
+    for (const key of [name, `min(${name})`, `max(${name})`].filter((key) => Object.hasOwn(curve.columns, key))) {
+      for (const value of curve.columns[key]) if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
+    }
+  }
+  return high > low ? high - low : 1;
+}
+
+function drawDiagram() {
+  const names = [element("across").value, element("up").value];
+  const spans = names.map(span);
+  const listed = new Set();
+  const inPlane = scene.plane && names.every((name) => scene.plane.includes(name));
+  const curves = scene.curves.filter((curve) => !inPlane || curve.inPlane);
+  const traces = curves.flatMap((curve) => curveTraces(curve, names, spans, listed));
+  const type = element("logarithmic").checked ? "log" : "linear";
+  const layout = {
+    xaxis: axis(symbol(names[0])), yaxis: axis(symbol(names[1]), { type }), hovermode: "closest",
+    margin: { l: 70, r: 30, t: 30, b: 50 }, legend: { orientation: "h", y: -0.12, yanchor: "top" },
+    showlegend: true, uirevision: names.join() + type, font: { size: 13, color: INK },
+  };
+  const at = selected?.(names);
+  const ring = {
+    x: at ? [at[0]] : [], y: at ? [at[1]] : [], mode: "markers", hoverinfo: "skip", showlegend: false,
+    marker: { symbol: "circle-open", size: 20, color: INK, line: { width: 2 } },
+  };
+  return Plotly.react("diagram", [...traces, pointTrace(names, spans), ring], layout, CONFIG);
+}
+
+/** What a click means: a special point, if the click is on its marker, and else the row of a curve. */
+function target({ x, y, xaxis, yaxis, customdata }, { data }) {
+  const points = data.at(-2);
+  const distances = points.x.map((_, i) => Math.hypot(xaxis.d2p(points.x[i]) - xaxis.d2p(x), yaxis.d2p(points.y[i]) - yaxis.d2p(y)));
+  const nearest = Math.min(...distances);
+  return nearest <= CLICK_SPACING ? points.customdata[distances.indexOf(nearest)] : customdata;
+}
+
+// ---- The solution beside it
+
+function select({ curve, row, point }) {
+  point ??= scene.points.findIndex(({ places }) => places.some(([c, r]) => c === curve && r === row));
+  element("special").value = point < 0 ? "" : String(point);
+  if (point >= 0) {
+    selected = (names) => position(scene.points[point], names);
+    showDetail(scene.points[point].detail);
+  } else {
+    const source = scene.curves[curve];
+    selected = (names) => sides(source, names)[0]?.map((column) => column[row]);
+    const facts = source.facts.map((name) => [name, source.columns[name][row]]);
+    showDetail({ heading: `${source.label}, row ${row}: ${stateOf(source, row)}`, facts, ...source.details[row] });
+  }
+  drawDiagram();
+}
+
+function showDetail(detail) {
+  element("heading").textContent = detail.heading;
+  element("remarks").textContent = detail.remarks ?? "";
+  const cell = (tag, text) => Object.assign(document.createElement(tag), { textContent: text });
+  element("facts").replaceChildren(...detail.facts.flatMap(([name, value]) => [cell("dt", name), cell("dd", digits(value))]));
+  const choices = detail.choices ?? [];
+  const choice = element("choice");
+  fill(choice, choices.map((item, index) => [String(index), item.heading]), "0");
+  choice.parentElement.hidden = !choices.length;
+  choice.onchange = () => {
+    const shown = choices[choice.value] ?? detail;
+    drawSpectrum(shown);
+    drawSolution(shown);
+  };
+  choice.onchange();
+}
+
+function small(id, traces, xaxis, yaxis, more) {
+  const layout = { xaxis, yaxis, margin: { l: 55, r: 10, t: 6, b: 42 }, font: { size: 12, color: INK }, ...more };
+  Plotly.newPlot(id, traces, layout, { ...CONFIG, displayModeBar: false });
+}
+
+function drawSpectrum({ eigenvalues, multipliers }) {
+  const values = (multipliers ?? eigenvalues ?? []).filter(([re]) => re !== null);
+  element("spectrum-part").hidden = !values.length;
+  if (!values.length) return;
+  element("spectrum-title").textContent = multipliers ? "Multipliers" : "Eigenvalues";
+  element("numbers").textContent = values.slice(0, 6).map(complex).join(",  ") + (values.length > 6 ? ", …" : "");
+  // A large multiplier would shrink the unit circle to a dot, so it is drawn at the edge.
+  const shrink = values.map(([re, im]) => (multipliers ? Math.min(1, scene.farMultiplier / Math.hypot(re, im)) : 1));
+  const dots = {
+    x: values.map(([re], i) => re * shrink[i]), y: values.map(([, im], i) => im * shrink[i]), mode: "markers",
+    text: values.map(complex), hoverinfo: "text",
+    marker: { size: 9, color: scene.palette[0], symbol: shrink.map((factor) => (factor < 1 ? "diamond-open" : "circle")) },
+  };
+  const circle = { type: "circle", x0: -1, x1: 1, y0: -1, y1: 1, line: GUIDE };
+  const across = { zeroline: !multipliers, zerolinecolor: GUIDE.color, rangemode: "tozero" };
+  const up = multipliers ? { scaleanchor: "x", autorangeoptions: { include: [-1.15, 1.15] } } : {};
+  small("spectrum", [dots], axis("Re", across), axis("Im", up), { shapes: multipliers ? [circle] : [] });
+}
+
+/** Each way to look at an orbit or a profile: its name, and the arguments of `small`. */
+function solutionViews({ orbit, profile }) {
+  const lines = (along, title, series) => [
+    series.map(([name, values], index) => ({
+      x: unpacked(along), y: unpacked(values), name: symbol(name), mode: "lines",
+      line: { color: scene.palette[index % scene.palette.length] },
+    })),
+    axis(symbol(title)), axis(series.length === 1 ? symbol(series[0][0]) : ""),
+  ];
+  const [along, title, series] = orbit ? [orbit.t, "t", orbit.values] : [profile.grid, scene.coordinate, profile.values];
+  const views = (orbit?.fields ?? []).map(([name, rows]) => [`${name} in space and time`, () => [
+    [{ type: "heatmap", x: unpacked(orbit.grid), y: unpacked(orbit.times), z: rows.map(unpacked), colorscale: "Viridis", zsmooth: "best" }],
+    axis(symbol(scene.coordinate)), axis(symbol("t")),
+  ]]);
+  views.push([`all against ${title}`, () => lines(along, title, series)]);
+  for (const one of series) views.push([`${one[0]} against ${title}`, () => lines(along, title, [one])]);
+  if (orbit) {
+    series.forEach(([name, values], index) => {
+      for (const other of series.slice(index + 1)) views.push([`${other[0]} against ${name}`, () => lines(values, name, [other])]);
+    });
+  }
+  return new Map(views);
+}
+
+function drawSolution(detail) {
+  element("solution-part").hidden = !(detail.orbit || detail.profile);
+  if (element("solution-part").hidden) return;
+  element("solution-title").textContent = detail.orbit ? "Orbit" : "Profile";
+  const views = solutionViews(detail);
+  const view = element("view");
+  fill(view, [...views.keys()].map((name) => [name, name]), view.value);
+  view.onchange = () => small("solution", ...views.get(view.value)());
+  view.onchange();
+}
+
+// ---- Start
+
+const quantities = scene.quantities.map((name) => [name, name]);
+fill(element("across"), quantities, scene.axes[0]);
+fill(element("up"), quantities, scene.axes[1]);
+fill(element("special"), [["", "a point"], ...scene.points.map((point, index) => [String(index), point.label])], "");
+element("special").parentElement.hidden = !scene.points.length;
+element("notes").textContent = scene.notes.join("\n");
+for (const id of ["across", "up", "logarithmic"]) element(id).onchange = drawDiagram;
+element("special").onchange = ({ target: { value } }) => value && select({ point: Number(value) });
+drawDiagram().then((diagram) => {
+  diagram.on("plotly_click", ({ points: [clicked] }) => select(target(clicked, diagram)));
+  document.body.dataset.ready = "true";
+});

@@ -1,0 +1,110 @@
+"""A result as the data that the explorer's script draws: curves, special points and areas."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Sequence
+from functools import singledispatch
+from typing import Any
+
+from bifkit.errors import InputError
+from bifkit.model import Model
+from bifkit.plotting.quantities import choose_axes, quantities, solid_steps, stretches
+from bifkit.plotting.style import FAR_MULTIPLIER, PALETTE, kind_style
+from bifkit.plotting.typesetting import GREEK, symbol_parts
+from bifkit.results.branch import Branch
+from bifkit.results.diagram import Diagram
+from bifkit.results.point import Point
+from bifkit.results.result import jsonable
+from bifkit.storage.details import MOST_STATES, point_detail, solution_detail
+
+
+@singledispatch
+def scene_of(result: Any, names: Sequence[str]) -> dict[str, Any]:
+    raise InputError(
+        f"a page explores a diagram, a family or a regime map, not a result of type {type(result).__name__}; "
+        "draw this one as .png, .svg or .pdf"
+    )
+
+
+@scene_of.register
+def _diagram(diagram: Diagram, names: Sequence[str]) -> dict[str, Any]:
+    scene = _scene(diagram.model, tuple(diagram.vary), diagram.branches, diagram.points, names)
+    return scene | {"notes": [*diagram.notes, diagram.stopped]}
+
+
+@scene_of.register
+def _branch(branch: Branch, names: Sequence[str]) -> dict[str, Any]:
+    return _scene(branch.model, branch.vary, [branch], branch.points, names) | {"notes": [branch.describe()]}
+
+
+def _scene(
+    model: Model,
+    vary: tuple[str, ...],
+    branches: Sequence[Branch],
+    points: Iterable[Point],
+    names: Sequence[str],
+) -> dict[str, Any]:
+    curves = [_curve(branch, vary) for branch in branches]
+    known = list(
+        dict.fromkeys([*vary, *(name for curve in curves for name in curve["columns"]), *model.states])
+    )
+    # A name that is no axis, such as "spectrum", is meant for a figure: the page has those at a click.
+    named = [name for name in names if name in known][:2]
+    axes = choose_axes(branches, vary, named) if branches else [*vary, *model.states][:2]
+    coordinate = "" if model.space is None else model.space.coordinate
+    return {
+        "title": model.name or "bifkit",
+        "quantities": known,
+        "symbols": {name: _symbol(name) for name in (*known, "t", coordinate)},
+        "axes": axes,
+        "plane": vary if len(vary) > 1 else None,
+        "coordinate": coordinate,
+        "curves": curves,
+        "points": [_point(point, vary, branches) for point in points],
+        "palette": PALETTE,
+        "farMultiplier": FAR_MULTIPLIER,
+    }
+
+
+def _symbol(name: str) -> str:
+    """A name in Plotly's markup."""
+    parts = symbol_parts(name)
+    if parts is None:
+        return html.escape(name, quote=False)
+    letter, subscript = (GREEK.get(part, part) for part in parts)
+    return f"<i>{letter}</i><sub>{subscript}</sub>" if subscript else f"<i>{letter}</i>"
+
+
+def _curve(branch: Branch, vary: tuple[str, ...]) -> dict[str, Any]:
+    model, columns = branch.model, quantities(branch)
+    is_cycle, is_locus = branch.maximum is not None, branch.kind == "locus"
+    facts = [*vary, *model.states[:MOST_STATES], *branch.measures, *([] if vary else ["s"])]
+    ranges = [name for name in columns if "(" in name and (is_cycle or model.space is not None)]
+    color, entry = kind_style(branch.locus or branch.kind)
+    runs = [(rows.start, rows.stop - 1, solid) for rows, solid in stretches(solid_steps(branch))]
+    return jsonable(
+        {
+            "label": branch.label,
+            "color": color,
+            "entry": entry,
+            "dashed": "subcritical" if is_locus else "unstable",
+            "joined": True,
+            "inPlane": is_locus,
+            "stable": None if is_locus else branch.stable,
+            "stretches": runs or [(0, 0, branch.stable[0])],
+            "columns": {name: columns[name] for name in (*facts, *model.states, *ranges)},
+            "facts": list(dict.fromkeys(facts)),
+            "envelope": model.states if is_cycle and model.space is None else [],
+        }
+    ) | {"details": [solution_detail(branch.point(row)) for row in range(len(branch))]}
+
+
+def _point(point: Point, vary: tuple[str, ...], branches: Sequence[Branch]) -> dict[str, Any]:
+    places = [
+        (index, int(row))
+        for index, branch in enumerate(branches)
+        for row, other in zip(branch.rows, branch.points, strict=True)
+        if other.label == point.label
+    ]
+    return {"label": point.label, "places": places, "detail": point_detail(point, vary)}

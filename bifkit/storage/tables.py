@@ -1,0 +1,155 @@
+"""A result as rows and columns, for a CSV file or a DataFrame."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterable, Mapping
+from functools import singledispatch
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.errors import InputError
+from bifkit.plotting.quantities import extremes
+from bifkit.results.branch import Branch
+from bifkit.results.diagram import Diagram
+from bifkit.results.point import Equilibria, Orbit, Point
+from bifkit.results.trajectory import Trajectory
+
+#: Each column by its name. None is a missing value.
+Columns = dict[str, list[Any]]
+
+#: How many of the leading eigenvalues or multipliers get columns. The `.bifkit` file keeps them all.
+SPECTRUM_COLUMNS = 20
+#: A spreadsheet takes a cell that starts with one of these for a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_csv(result: Any, file: BinaryIO) -> None:
+    """Numbers are written in full, so that they read back exactly."""
+    table = columns_of(result)
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_cell, row) for row in (table, *zip(*table.values(), strict=True)))
+    content = text.getvalue()
+    # Without a byte-order mark Excel reads Greek and Cyrillic names in a legacy code page.
+    file.write(content.encode("ascii" if content.isascii() else "utf-8-sig"))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return None if value != value else value
+
+
+def data_frame(result: Any) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("a DataFrame needs pandas; install it with: pip install pandas") from None
+    return pandas.DataFrame(columns_of(result))
+
+
+def _table(before: Mapping[str, Any], declared: Mapping[str, Any], after: Mapping[str, Any]) -> Columns:
+    """The model's own quantities between ours. Where a name is both, ours takes a trailing underscore."""
+    ours = [
+        {name + "_" * (name in declared): column for name, column in part.items()} for part in (before, after)
+    ]
+    table = ours[0] | dict(declared) | ours[1]
+    return {name: column.tolist() if hasattr(column, "tolist") else column for name, column in table.items()}
+
+
+def _stacked(tables: Iterable[Columns]) -> Columns:
+    stacked: Columns = {}
+    height = 0
+    for table in tables:
+        for name, column in table.items():
+            stacked.setdefault(name, [None] * height).extend(column)
+        height += len(next(iter(table.values())))
+        for column in stacked.values():
+            column.extend([None] * (height - len(column)))
+    return stacked
+
+
+def _spectra(solution: Any) -> dict[str, Any]:
+    columns = {}
+    for name in ("eigenvalue", "multiplier"):
+        if (spectra := getattr(solution, f"{name}s")) is not None:
+            for number, values in enumerate(np.atleast_2d(spectra).T[:SPECTRUM_COLUMNS], 1):
+                imaginary = np.where(np.isnan(values), np.nan, values.imag)
+                columns |= {f"re({name}{number})": values.real, f"im({name}{number})": imaginary}
+    return columns
+
+
+def _in_time(t: Array, values: Mapping[str, Array], profiles: Any, grid: Any, coordinate: str) -> Columns:
+    """A row for each time; in space, for each time and node."""
+    if profiles is None:
+        return _table({"t": t}, values, {})
+    where = {"t": np.repeat(t, len(grid)), coordinate: np.tile(grid, len(t))}
+    return _table(where, {name: field.ravel() for name, field in profiles.items()}, {})
+
+
+def _solution_row(point: Point) -> Columns:
+    first = {"label": [point.label], "type": [point.type]}
+    values = {name: [value] for name, value in {**point.parameters, **point.state}.items()}
+    return _table(first, values, {"stable": [point.stable], **_spectra(point)})
+
+
+@singledispatch
+def columns_of(result: Any) -> Columns:
+    raise InputError(f"a result of type {type(result).__name__} is not a table; save it as .json or .bifkit")
+
+
+@columns_of.register
+def _branch(branch: Branch) -> Columns:
+    special = dict(zip(branch.rows, branch.points, strict=True))
+    points = [special.get(row) for row in range(len(branch))]
+    first = {
+        "branch": [branch.label] * len(branch),
+        "kind": [branch.kind] * len(branch),
+        "label": [point and point.label for point in points],
+        "type": [point and point.type for point in points],
+        "s": branch.s,
+    }
+    values = {name: branch[name] for name in (*branch.vary, *branch.values)}
+    last = {"stable": branch.stable, **branch.measures}
+    if branch.maximum is not None or branch.profiles is not None:
+        for state in branch.model.states:
+            last[f"min({state})"], last[f"max({state})"] = extremes(branch, state)
+    return _table(first, values, last | _spectra(branch))
+
+
+@columns_of.register
+def _diagram(diagram: Diagram) -> Columns:
+    def with_parameters(branch: Branch) -> Columns:
+        return _branch(branch) | {name: branch[name].tolist() for name in diagram.vary}
+
+    return _stacked(map(with_parameters, diagram.branches)) or {
+        name: [] for name in ("branch", *diagram.vary)
+    }
+
+
+@columns_of.register
+def _equilibria(equilibria: Equilibria) -> Columns:
+    return _stacked(map(_solution_row, equilibria)) or {
+        name: [] for name in ("label", *equilibria.model.states)
+    }
+
+
+@columns_of.register
+def _point(point: Point) -> Columns:
+    if point.orbit is not None:
+        return _orbit(point.orbit)
+    return _solution_row(point) if point.profile is None else _table({"x": point.grid}, point.profile, {})
+
+
+@columns_of.register
+def _orbit(orbit: Orbit) -> Columns:
+    return _in_time(orbit.t, orbit.values, orbit.profiles, orbit.grid, "x")
+
+
+@columns_of.register
+def _trajectory(trajectory: Trajectory) -> Columns:
+    coordinate = "" if trajectory.model.space is None else trajectory.model.space.coordinate
+    return _in_time(trajectory.t, trajectory.values, trajectory.profiles, trajectory.grid, coordinate)
