@@ -11,7 +11,7 @@ from sympy import Expr, Symbol
 
 from bifkit.errors import InputError
 from bifkit.model import display, reduction, writing
-from bifkit.model.assembly import Assembly, leaves
+from bifkit.model.assembly import Assembly
 from bifkit.model.definitions import split_signature
 from bifkit.model.entries import entry
 from bifkit.model.frozen import FrozenDict
@@ -205,14 +205,8 @@ class Model:
         """Raise InputError, with advice, if the model depends on time. `job` is what needs it not to."""
         if self.time is None:
             return
-        assembly, used = self._assembly, leaves(*self.equations.values(), *self.flux.values())
-        stimuli = [
-            name
-            for name, definition in assembly.definitions.items()
-            if any(node.kind == "name" and node.text == self.time.name for node in definition.tree.walk())
-        ]
         advice = "Simulate it, or move the forcing into a definition and freeze that into a parameter"
-        if stimuli and self.time in used:
+        if stimuli := reduction.stimuli(self._source, self._assembly):
             options = " ".join(f"--freeze {name}" for name in stimuli)
             advice = (
                 f"Simulate it, or freeze the forcing into a parameter: {options} on the command line, "

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
-from sympy import Expr, Symbol
+from sympy import Expr, S, Symbol
 
 from bifkit.errors import InputError
 from bifkit.model.assembly import TIME, Assembly, evaluate
@@ -14,6 +14,7 @@ from bifkit.model.definitions import names_used
 from bifkit.model.names import canonical
 from bifkit.model.source import Source, declared_name
 from bifkit.model.space import Samples
+from bifkit.model.syntax import parse
 from bifkit.model.tokens import tokenise
 
 
@@ -41,13 +42,33 @@ def frozen_tables(source: Source, assembly: Assembly, values: Mapping[str, Any])
     return tables
 
 
+def stimuli(source: Source, assembly: Assembly) -> list[str]:
+    """The definitions through which time enters, if freezing them leaves none of it."""
+    found: dict[str, None] = {}
+    pending, seen = [("", parse(text)) for text in (*source.equations.values(), *source.flux.values())], set()
+    while pending:
+        owner, node = pending.pop()
+        definition = assembly.definitions.get(node.text)
+        if definition is not None and [arg.text for arg in node.args] == [TIME]:
+            found[node.text] = None
+            continue
+        if node.kind == "name" and node.text == TIME:
+            found[owner] = None
+        if definition is not None and node.text not in seen:
+            seen.add(node.text)
+            pending += [] if TIME in definition.arguments else [(node.text, definition.tree)]
+        is_call = definition is not None and bool(definition.arguments)
+        pending += [(node.text if is_call and not owner else owner, arg) for arg in node.args]
+    return [] if "" in found else [name for name in assembly.definitions if name in found]
+
+
 def _starting_value(name: str, source: Source, assembly: Assembly) -> float:
     expr = assembly.scope.values.get(name)
     if expr is None:
         definition = assembly.definitions[name]
-        if definition.arguments != (TIME,) or assembly.clock is None:
+        if len(definition.arguments) > 1 or name not in stimuli(source, assembly):
             raise InputError(f"'{definition.key}' is a function, so give the value to freeze it at: {name}=1")
-        expr = assembly.scope.build(definition.text, definition.tree)
+        expr = assembly.scope.build(definition.text, definition.tree, {definition.arguments[0]: S.Zero})
     start = {Symbol(s): v for s, v in assembly.initial(source).items() if not isinstance(v, Samples)}
     try:
         return evaluate(expr.xreplace(start), {TIME: 0.0, **source.parameters})
@@ -81,7 +102,7 @@ def _drop_arguments(tables: dict[str, Any], name: str) -> None:
 
 def kinetics_tables(source: Source, assembly: Assembly, left_end: Expr) -> dict[str, Any]:
     """The reaction terms alone. The coordinate, and each sampled coefficient, becomes a parameter."""
-    tables = source.tables() | {"space": None, "flux": None}
+    tables = source.tables() | {"space": None, "flux": {}}
     position = evaluate(left_end, source.parameters)
     tables["parameters"][source.space["coordinate"]] = position
     for name, data in source.definitions.items():

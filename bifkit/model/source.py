@@ -45,7 +45,8 @@ class Source:
 
     def tables(self) -> dict[str, Any]:
         """A copy to edit and hand back to `read_source`."""
-        return {"name": self.name} | {table: dict(getattr(self, table)) for table in TABLES}
+        tables = {table: dict(getattr(self, table)) for table in TABLES}
+        return {"name": self.name, **tables, "space": tables["space"] or None}
 
     def values(self) -> set[str]:
         """The names that stand for a value, as opposed to a function."""
@@ -66,7 +67,7 @@ def read_source(tables: Mapping[str, Any]) -> Source:
     if len(states) > limits.MAX_STATES:
         raise InputError(f"the model has more states than the limit of {limits.MAX_STATES:,}")
     declared = {*states, *given["parameters"], *given["definitions"]}
-    spatial = tables.get("space") is not None and bool(given["space"])
+    spatial = tables.get("space") is not None
     if given["flux"] and not spatial:
         raise EntryError("flux", "", "a flux needs a [space] table, with a domain and a boundary")
 

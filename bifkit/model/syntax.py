@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from bifkit.model.tokens import Token, formula_error, tokenise
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _WORDS = {"and": "&", "or": "|"}
 _CHAINS = {"+": "sum", "-": "sum", "*": "product", "/": "product", "&": "and", "|": "or"}
+_USUAL_COUNT = {"min": 2, "max": 2, "log": 1, "ln": 1, "heav": 1, "heaviside": 1}  # of arguments
 _INVERSES = {"-": "negative", "/": "reciprocal"}
 
 
@@ -135,7 +137,7 @@ class _Parser:
             return Node("not", "", (self.expression(self.grammar.binding["not"]),), token.column)
         if self.token.kind != "(":
             return Node("name", token.text, (), token.column)
-        args = self.items(self.advance())
+        args = self.items(self.advance(), token.text)
         if token.text == "if" and self.token.text == "then":
             args += self.arm("then") + self.arm("else")
         elif token.text == "sum" and self.token.text == "of":  # XPPAUT's sum(first, last)of(term)
@@ -148,12 +150,18 @@ class _Parser:
             raise self.fail(token, f"expected {word}(...) here")
         return self.items(self.advance())
 
-    def items(self, opening: Token) -> tuple[Node, ...]:
-        items = [self.expression(0)]
+    def items(self, opening: Token, function: str = "") -> tuple[Node, ...]:
+        items, doubtful = [self.expression(0)], []
         while self.token.kind == ",":
-            self.advance()
+            comma = self.advance()
+            before, after = self.tokens[self.position - 2], self.token
+            if re.fullmatch(r"\d+,\d+", self.text[before.column : after.column + len(after.text)]):
+                doubtful.append(comma)
             items.append(self.expression(0))
         self.expect(")", opening)
+        # Elsewhere a decimal comma makes one argument too many, and is caught by the count.
+        if doubtful and len(items) > _USUAL_COUNT.get(function.lower(), len(items)):
+            raise self.fail(doubtful[0], "for a decimal comma write a point; between arguments, add a space")
         return tuple(items)
 
     def expect(self, kind: str, opening: Token) -> None:
