@@ -40,7 +40,9 @@ class IntervalMaps:
         self.pivots = np.empty((count, size), np.int32)
         small = size < LARGE_BLOCK
         rule = mesh.rule
-        _assemble(rule.derivative, mesh.widths, period, jacobians, columns, units, self.stages, self.pivots, small)
+        _assemble(
+            rule.derivative, mesh.widths, period, jacobians, columns, units, self.stages, self.pivots, small
+        )
         if not small:
             for block, pivots in zip(self.stages, self.pivots, strict=True):
                 factors, pivots[:], _ = lapack.dgetrf(block[:size].T, overwrite_a=True)
@@ -63,7 +65,9 @@ class Condensation:
         self.intervals, self.rows = intervals, rows
         self.panels = np.zeros((count, 2 * n + width, 2 * n))
         self.taus = np.zeros((count, n))
-        (_reduce_chain if 2 * n < LARGE_BLOCK else _reduce_large_chain)(intervals.maps, self.panels, self.taus)
+        (_reduce_chain if 2 * n < LARGE_BLOCK else _reduce_large_chain)(
+            intervals.maps, self.panels, self.taus
+        )
         self.borders = np.zeros((count + 1, len(rows), width))
         self.corner = np.empty((1, width, width))
         self.pivots = np.empty((1, width), np.int32)
@@ -78,7 +82,9 @@ class Condensation:
 
     def orientation(self) -> float:
         """The sign of the determinant, up to a factor that depends only on the sizes."""
-        flips = np.count_nonzero(self.taus) + np.count_nonzero(np.diagonal(self.panels[1:], 0, 1, 2)[:, : self.taus.shape[1]] < 0)
+        flips = np.count_nonzero(self.taus) + np.count_nonzero(
+            np.diagonal(self.panels[1:], 0, 1, 2)[:, : self.taus.shape[1]] < 0
+        )
         for factors, pivots in ((self.intervals.stages, self.intervals.pivots), (self.corner, self.pivots)):
             flips += np.count_nonzero(np.diagonal(factors, 0, 1, 2) < 0)
             flips += np.count_nonzero(pivots != np.arange(pivots.shape[1]))
@@ -166,7 +172,9 @@ def _reduce_large_chain(maps: Array, panels: Array, taus: Array) -> None:
 
 
 @kernel
-def _close(stages: Array, units: Array, rows: Array, panels: Array, borders: Array, corner: Array, pivots: Any) -> None:
+def _close(
+    stages: Array, units: Array, rows: Array, panels: Array, borders: Array, corner: Array, pivots: Any
+) -> None:
     """Eliminate everything but y[0] and dq from the dense rows, and decompose the system that is left.
 
     borders[i] ends up holding the multiples of panel i's upper rows that were taken from each dense row.
@@ -181,7 +189,9 @@ def _close(stages: Array, units: Array, rows: Array, panels: Array, borders: Arr
                 for a in range(n):
                     entry = rows[c, i * (size + n) + n + j * n + a] * units[i, a]
                     for column in range(n + k):
-                        borders[i if column < n else 0, c, column] -= entry * stages[i, size + column, j * n + a]
+                        borders[i if column < n else 0, c, column] -= (
+                            entry * stages[i, size + column, j * n + a]
+                        )
         for i in range(1, count):
             for j in range(n):
                 multiple = borders[i, c, j]

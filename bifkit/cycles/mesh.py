@@ -27,8 +27,12 @@ class Rule:
         self.derivative = (powers[:, :-1] * np.arange(1, self.degree + 1)) @ self.coefficients[1:]
         #: Takes the values to the value at 1.
         self.end = self.basis(np.ones(1))[0]
+        #: Takes the values to the slopes at 0 and at 1.
+        self.end_slopes = np.array([self.derivative[0], self.end @ self.derivative])
         exponents = np.arange(1, self.degree + 2)
         self.weights = ((0.5**exponents - (-0.5) ** exponents) / exponents) @ self.coefficients
+        #: Positive weights for inner products.
+        self.measure = self.weights + END_WEIGHT
 
     def basis(self, t: Array) -> Array:
         """A row for each t that takes the values to the value there."""
@@ -75,11 +79,6 @@ class Mesh:
     def quadrature(self) -> Array:
         """The weight of each (interval, node) in an integral over the period."""
         return self.widths[:, None] * self.rule.weights
-
-    @cached_property
-    def measure(self) -> Array:
-        """Positive weights for inner products, shaped to multiply a function."""
-        return (self.quadrature + END_WEIGHT * self.widths[:, None])[:, :, None]
 
     def mean(self, values: Array) -> Array:
         return self.quadrature.ravel() @ values.reshape(self.quadrature.size, -1)

@@ -25,7 +25,9 @@ def written_out(mesh, period, jacobians, columns, rows):
     return matrix
 
 
-@pytest.mark.parametrize(("count", "degree", "n", "k"), [(5, 4, 3, 2), (2, 2, 1, 1), (7, 6, 2, 3), (3, 3, 22, 2)])
+@pytest.mark.parametrize(
+    ("count", "degree", "n", "k"), [(5, 4, 3, 2), (2, 2, 1, 1), (7, 6, 2, 3), (3, 3, 22, 2)]
+)
 def test_solution_and_orientation_match_the_dense_system(count, degree, n, k):
     random = np.random.default_rng(count)
     mesh = Mesh(np.sort(np.append(random.random(count - 1), [0, 1])), gauss(degree))

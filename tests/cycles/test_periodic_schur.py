@@ -14,7 +14,9 @@ def planted(random, logs, count, angle=0.0):
     bases = [np.linalg.qr(random.normal(size=(size, size)))[0] for _ in range(count)]
     factors = []
     for i in range(count):
-        triangle = np.exp(logs / count)[:, None] * (np.eye(size) + np.triu(random.normal(size=(size, size)), 1) / count)
+        triangle = np.exp(logs / count)[:, None] * (
+            np.eye(size) + np.triu(random.normal(size=(size, size)), 1) / count
+        )
         if angle:
             cos, sin = np.cos(angle / count), np.sin(angle / count)
             triangle[:2, :2] = np.exp(logs[0] / count) * np.array([[cos, -sin], [sin, cos]])
@@ -34,7 +36,7 @@ def test_every_eigenvalue_is_right_in_relative_terms(seed, size, spread):
 
 @pytest.mark.parametrize("size", [4, 30])
 def test_a_complex_pair_above_a_steep_tail(size):
-    logs = np.append([0.1, 0.1], -np.arange(2, size) ** 2 / 2.0)
+    logs = np.append([0.1, 0.1], -(np.arange(2, size) ** 2) / 2.0)
     found = log_eigenvalues(planted(np.random.default_rng(1), logs, 60, angle=1.0)[0])
     found = found[np.argsort(-found.real)]
     np.testing.assert_allclose(found.real, logs, atol=1e-7)

@@ -1,0 +1,138 @@
+"""Choosing the mesh: where its intervals go, and how many there are.
+
+A collocation polynomial satisfies the equation at its Gauss points. Its defect at the ends of the interval is
+proportional to its error, which varies as h^(m + 1). An interval's share is its width over the width at which
+that error would meet the tolerance, and a new mesh spreads the shares evenly.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.cycles.collocation import Solution
+from bifkit.cycles.cycle import Cycle, Flow
+from bifkit.cycles.floquet import ROUTINE, reach
+from bifkit.cycles.memory import most_intervals
+from bifkit.cycles.mesh import Mesh
+from bifkit.linalg.kernel import kernel
+
+#: The error allowed between mesh points, relative to the oscillation, for small systems and for large ones.
+#: At the mesh points, and in the period, the parameter and the multipliers, the error is nearly its square.
+ACCURACY, LARGE_ACCURACY = 1e-6, 1e-5
+#: The mesh is refined further while the trivial multiplier is further from 1 than this share of the accuracy.
+TRIVIAL_SHARE = 0.02
+#: It is refined by at most this factor in accuracy: beyond it, rounding or a kink is the cause.
+FINEST = 1e-3
+#: The share of each interval of a new mesh, which leaves room for the orbit to change.
+FILL = 0.75
+#: A mesh whose mean share is below this is needlessly fine.
+SPARSE = 0.5
+#: The fewest intervals, and the most that are added for the sake of the linearised flow alone.
+FEWEST, FOR_MULTIPLIERS = 8, 80
+#: The most that the logarithm of the width changes from one interval to the next.
+GRADING = 0.7
+#: The most times that a mesh is adapted to one cycle.
+ROUNDS = 12
+
+
+def accuracy(flow: Flow) -> float:
+    return ACCURACY if flow.small else LARGE_ACCURACY
+
+
+def shares(solution: Solution, refinement: float = 1.0) -> Array:
+    """Each interval's share, for an error of `refinement` times the usual accuracy."""
+    cycle, speeds = solution.cycle, solution.speeds
+    mesh, sizes, degree = cycle.mesh, cycle.sizes, cycle.mesh.rule.degree
+    errors, durations = np.empty(len(mesh)), cycle.period * mesh.widths
+    _errors(
+        mesh.rule.end_slopes, durations, cycle.values, cycle.rates, speeds, sizes.units, sizes.spans, errors
+    )
+    result = (errors / (accuracy(cycle.flow) * refinement)) ** (1 / (degree + 1))
+    if cycle.flow.small and cycle.flow.intervals is None:
+        needed = speeds / reach(degree, ROUTINE)
+        excess = needed.sum() / FOR_MULTIPLIERS
+        result = np.maximum(result, needed if excess < 1 else needed / excess**2)
+    return result
+
+
+@kernel
+def _errors(
+    slopes: Array,
+    durations: Array,
+    values: Array,
+    rates: Array,
+    speeds: Array,
+    units: Array,
+    spans: Array,
+    out: Array,
+) -> None:
+    """The relative error on each interval. In a stiff one the defect is the error times the speed."""
+    count, nodes, n = values.shape
+    for i in range(count):
+        worst = 0.0
+        for a in range(n):
+            size = units[i, a] if units[i, a] < spans[a] else spans[a]
+            for side in range(2):
+                defect = -durations[i] * rates[(i + side) % count, 0, a]
+                for k in range(1, nodes):
+                    defect += slopes[side, k] * (values[i, k, a] - values[i, 0, a])
+                if not abs(defect) <= worst * size:
+                    worst = abs(defect) / size
+        out[i] = worst / (4 * nodes + speeds[i])
+
+
+def refinement_for(solution: Solution, refinement: float) -> float:
+    """The refinement to go on with, given the trivial multiplier that this one led to."""
+    excess = solution.floquet.error / (TRIVIAL_SHARE * accuracy(solution.cycle.flow))
+    if excess > 1:
+        return max(refinement / 3, FINEST)
+    return min(refinement * 1.5, 1.0) if excess < 0.05 else refinement
+
+
+def adequate(cycle: Cycle, shares: Array) -> bool:
+    """Whether a new mesh would be neither much more accurate nor much cheaper."""
+    largest, mean = shares.max(), shares.sum() / len(shares)
+    if cycle.flow.intervals is not None or (mean > FILL and len(shares) >= most_intervals(cycle.flow)):
+        return bool(largest <= mean / SPARSE * 0.8 and len(shares) == (cycle.flow.intervals or len(shares)))
+    return bool(largest <= 1 and (mean > SPARSE * FILL or len(shares) <= 2 * FEWEST))
+
+
+def adapted(flow: Flow, mesh: Mesh, shares: Array) -> Mesh:
+    """The mesh that spreads `shares` evenly.
+
+    The wanted width is a function of time that is linear between the edges and changes slowly, so that
+    intervals grow geometrically away from a front, which may then move a little and still be resolved.
+    """
+    wanted = mesh.widths * FILL / np.maximum(shares, 0.3 * min(shares.mean(), FILL))
+    wanted = np.minimum(wanted, np.roll(wanted, 1) * math.exp(GRADING / 2))
+    wanted = np.minimum(np.sqrt(wanted * np.minimum(wanted, np.roll(wanted, 1))), 1 / FEWEST)
+    times, widths = np.concatenate([mesh.edges[:-1] + turn for turn in (-1, 0, 1)]), np.tile(wanted, 3)
+    ahead = np.minimum.accumulate(widths - GRADING * times) + GRADING * times
+    behind = np.minimum.accumulate((widths + GRADING * times)[::-1])[::-1] - GRADING * times
+    widths = np.minimum(ahead, behind)[len(mesh) : 2 * len(mesh) + 1]
+    parts = mesh.divided(np.full(len(mesh), 8), mesh.rule)
+    counts = parts.widths / np.interp(parts.edges[:-1] + parts.widths / 2, mesh.edges, widths)
+    intervals = flow.intervals or min(math.ceil(counts.sum()), most_intervals(flow))
+    return parts.redistributed(counts, intervals)
+
+
+def settled(solution: Solution | None, solve: Callable[[Cycle, Mesh], Solution | None]) -> Solution | None:
+    """The solution on a mesh adapted to it. `solve` carries a cycle to another mesh and corrects it there."""
+    refinement = 1.0
+    for _ in range(ROUNDS):
+        if solution is None:
+            break
+        cycle = solution.cycle
+        if shares(solution, refinement).max() <= 1:
+            refinement = min(refinement_for(solution, refinement) / refinement, 1.0) ** 2 * refinement
+        present = shares(solution, max(refinement, FINEST))
+        if adequate(cycle, present) and (refinement <= FINEST or refinement_for(solution, 1.0) == 1):
+            break
+        if not np.isfinite(present).all():
+            return None
+        solution = solve(cycle, adapted(cycle.flow, cycle.mesh, present))
+    return solution

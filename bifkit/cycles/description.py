@@ -1,0 +1,121 @@
+"""Cycles as the fields of a `Point` or a `Branch`, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.cycles.cycle import ABSENT, Cycle
+from bifkit.cycles.floquet import Floquet
+from bifkit.cycles.mesh import Rule
+from bifkit.fields.vector_field import VectorField
+from bifkit.results.point import Orbit
+
+#: A multiplier's logarithm is known to this much at best, and to this multiple of the trivial one's.
+NOISE, ERROR_MARGIN = 1e-10, 10.0
+#: Extremes are sought among this many samples of each interval, and finished by a parabola.
+SAMPLES = 24
+
+
+def log_noise(floquet: Floquet) -> float:
+    """How near the unit circle a multiplier must be for its side to be unknown."""
+    return NOISE + ERROR_MARGIN * floquet.error
+
+
+def is_stable(floquet: Floquet, neutral: int) -> bool:
+    logs = floquet.across(neutral)
+    return not len(logs) or bool(logs[0].real < 0)
+
+
+def present(cycle: Cycle) -> Array:
+    """The cycle's values, with exact zeros for a population that is absent."""
+    absent = cycle.flow.populations & (np.abs(cycle.values).max(axis=(0, 1)) <= ABSENT * cycle.sizes.scale)
+    return np.where(absent, 0.0, cycle.values) if absent.any() else cycle.values
+
+
+def observed(cycle: Cycle) -> Array:
+    """The model's states at each (interval, node)."""
+    rows = present(cycle).reshape(-1, cycle.flow.field.size)
+    return cycle.flow.field.observe(rows, cycle.p).reshape(*cycle.values.shape[:2], -1)
+
+
+def orbit(cycle: Cycle, states: Array) -> Orbit:
+    """The orbit at the nodes of its mesh, which crowd where it moves fast."""
+    field = cycle.flow.field
+    closed = np.concatenate([states.reshape(-1, states.shape[2]), states[0, :1]])
+    profiles = None
+    if field.model.space is not None:
+        profiles = field.profiles(np.concatenate([*cycle.values, cycle.values[0, :1]]), cycle.p)
+    return Orbit(
+        t=np.append(cycle.mesh.times, 1.0) * cycle.period,
+        values=dict(zip(field.model.states, closed.T, strict=True)),
+        profiles=profiles,
+        grid=field.grid(cycle.p),
+    )
+
+
+def orbit_unknowns(field: VectorField, p: Array, orbit: Any) -> Array:
+    """A row of unknowns for each time of an orbit or a trajectory."""
+    columns = orbit.profiles or orbit.values
+    rows = ({name: values[row] for name, values in columns.items()} for row in range(len(orbit.t)))
+    return np.array([field.unknowns(row, p, orbit.grid) for row in rows])
+
+
+def cycle_fields(cycle: Cycle, floquet: Floquet, neutral: int) -> dict[str, Any]:
+    """The fields of the `Point` that a cycle is."""
+    model, states = cycle.flow.field.model, observed(cycle)
+    return {
+        "parameters": dict(zip(model.parameters, cycle.p.tolist(), strict=True)),
+        "state": dict(zip(model.states, cycle.mesh.mean(states).tolist(), strict=True)),
+        "stable": is_stable(floquet, neutral),
+        "period": cycle.period,
+        "multipliers": floquet.multipliers,
+        "error": floquet.error,
+        "orbit": orbit(cycle, states),
+        "grid": cycle.flow.field.grid(cycle.p),
+    }
+
+
+def cycle_columns(
+    cycles: Sequence[Cycle], floquets: Sequence[Floquet], vary: Sequence[str]
+) -> dict[str, Any]:
+    """The fields of a `Branch` that hold its cycles."""
+    field = cycles[0].flow.field
+    names, states = field.model.states, [observed(cycle) for cycle in cycles]
+    means = np.array([cycle.mesh.mean(values) for cycle, values in zip(cycles, states, strict=True)])
+    low, high = np.array([extremes(cycles[0].mesh.rule, values) for values in states]).transpose(1, 2, 0)
+    parameters = np.array([cycle.p for cycle in cycles])
+    return {
+        "values": dict(zip(names, means.T, strict=True))
+        | {name: parameters[:, field.index(name)] for name in vary},
+        "measures": {
+            "period": np.array([cycle.period for cycle in cycles]),
+            "error": np.array([floquet.error for floquet in floquets]),
+        },
+        "multipliers": np.array([floquet.multipliers for floquet in floquets]),
+        "minimum": dict(zip(names, low, strict=True)),
+        "maximum": dict(zip(names, high, strict=True)),
+        "orbits": tuple(map(orbit, cycles, states)),
+        "grid": field.grid(cycles[0].p),
+    }
+
+
+@cache
+def _sampler(rule: Rule) -> Array:
+    return rule.basis(np.arange(-1, SAMPLES + 2) / SAMPLES)
+
+
+def extremes(rule: Rule, values: Array) -> Array:
+    """The least and the greatest value of each component of a function on a mesh."""
+    samples = values.transpose(2, 0, 1) @ _sampler(rule).T
+    samples = np.concatenate([-samples, samples])
+    interval, place = np.divmod(samples[:, :, 1:-1].reshape(len(samples), -1).argmax(axis=1), SAMPLES + 1)
+    before, peak, after = samples[np.arange(len(samples)), interval, place + np.arange(3)[:, None]]
+    bend = 2 * peak - before - after
+    summit = bend > np.abs(after - before) / 2
+    peak = peak + np.where(summit, (after - before) ** 2 / (8 * np.where(summit, bend, 1.0)), 0.0)
+    return peak.reshape(2, -1) * [[-1.0], [1.0]]

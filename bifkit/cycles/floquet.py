@@ -1,0 +1,161 @@
+"""Floquet multipliers, from the periodic Schur form of the interval maps.
+
+The flow carries f(u(t)) into itself. That direction is split off interval by interval, so the trivial
+multiplier stays apart from one that crosses 1, and a large multiplier cannot amplify its error.
+
+The maps of the collocation itself serve where the mesh follows the linearised flow. Elsewhere Gauss's rule
+would give a fast mode a multiplier near 1, so the variational equation is solved again: on shorter steps as
+far as that is affordable, and by Radau's rule, which damps what is left.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from bifkit.arrays import Array, ComplexArray
+from bifkit.cycles.condensation import IntervalMaps
+from bifkit.cycles.cycle import Cycle
+from bifkit.cycles.mesh import radau
+from bifkit.linalg.kernel import kernel
+from bifkit.linalg.periodic_schur import log_eigenvalues
+
+#: The relative error allowed to the fastest mode on one interval: along a branch, and at a reported point.
+ROUTINE, PRECISE = 1e-5, 1e-11
+#: The most steps of the variational equation along a branch and at a reported point, for four unknowns.
+ROUTINE_STEPS, PRECISE_STEPS = 600, 6000
+#: Gauss's rule is trusted with modes that it cannot follow if it damps them by this logarithm in a period.
+DAMPING = 30.0
+#: On an interval this stiff, f at a mesh point is mostly the error of that point times the fast rate.
+STIFF = 30.0
+#: The logarithm of the largest number that a multiplier is reported as.
+LARGEST_LOG = 700.0
+
+
+@dataclass(frozen=True, eq=False)
+class Floquet:
+    #: The logarithm of the trivial multiplier.
+    trivial: complex
+    #: Those of the others, largest first.
+    logs: ComplexArray
+
+    @cached_property
+    def error(self) -> float:
+        """The trivial multiplier's distance from 1, which estimates the error of the cycle and the rest."""
+        return abs(self.trivial) if math.isfinite(abs(self.trivial)) else math.inf
+
+    @cached_property
+    def multipliers(self) -> ComplexArray:
+        """All of them, by falling modulus."""
+        logs = np.append(self.logs, self.trivial)
+        return exponentials(logs[np.argsort(-logs.real, kind="stable")])
+
+    def across(self, neutral: int) -> ComplexArray:
+        """The logarithms without the `neutral` nearest to zero, which belong to a family or a symmetry."""
+        return np.delete(self.logs, np.argsort(np.abs(self.logs))[:neutral]) if neutral else self.logs
+
+
+def exponentials(logs: ComplexArray) -> ComplexArray:
+    """Multipliers from their logarithms: finite, and exactly real where they are real."""
+    sines = np.where(np.abs(logs.imag) == np.pi, 0.0, np.sin(logs.imag))
+    return np.exp(np.minimum(logs.real, LARGEST_LOG)) * (np.cos(logs.imag) + 1j * sines)
+
+
+@cache
+def reach(degree: int, error: float) -> float:
+    """The z at which Gauss's rule, a Padé approximant, gets exp(z) wrong by this relative error."""
+    constant = math.factorial(degree) ** 2 / (math.factorial(2 * degree) * math.factorial(2 * degree + 1))
+    return (error / constant) ** (1 / (2 * degree + 1))
+
+
+def local_rates(jacobians: Array) -> Array:
+    """For each interval, an estimate of the spectral radius of J that does not depend on the units."""
+    rates = np.empty(len(jacobians))
+    _local_rates(jacobians, rates)
+    return rates
+
+
+@kernel
+def _local_rates(jacobians: Array, rates: Array) -> None:
+    count, nodes, n, _ = jacobians.shape
+    for i in range(count):
+        largest = 0.0
+        for j in range(0, nodes, 2):
+            for a in range(n):
+                total = 0.0
+                for b in range(n):
+                    total += abs(jacobians[i, j, a, b] * jacobians[i, j, b, a])
+                largest = total if total > largest else largest
+        rates[i] = math.sqrt(largest)
+
+
+def floquet(cycle: Cycle, speeds: Array, own: IntervalMaps | None = None) -> Floquet:
+    """The multipliers of a cycle: from its `own` maps where they will do, and without them, precisely.
+
+    `speeds` is each interval's duration times its fastest rate.
+    """
+    degree, n = cycle.mesh.rule.degree, cycle.flow.field.size
+    limit, fastest = reach(degree, PRECISE if own is None else ROUTINE), speeds.max()
+    directions = _flow_directions(cycle, speeds, fastest)
+    if own is not None and (fastest <= limit or n == 2 or (not cycle.flow.small and _damped(degree, speeds))):
+        logs = log_eigenvalues(own.transitions, directions / own.units)
+    else:
+        budget = (PRECISE_STEPS if own is None else ROUTINE_STEPS) * min(4 / n, 1.0) ** 2
+        logs = _by_shorter_steps(cycle, directions, _pieces(cycle, speeds, limit, budget))
+    if n == 2 and fastest > limit:
+        logs[1] = _liouville(cycle)
+    others = logs[1:]
+    return Floquet(complex(logs[0]), others[np.lexsort((-others.imag, -others.real))] if n > 2 else others)
+
+
+def _damped(degree: int, speeds: Array) -> bool:
+    """Whether Gauss's rule damps the fastest mode, for which it gives about exp(-2m(m + 1)/z) a step."""
+    return bool(np.minimum(speeds, 2 * degree * (degree + 1) / speeds).sum() > DAMPING)
+
+
+def _liouville(cycle: Cycle) -> float:
+    """The logarithm of the product of the multipliers. In the plane it needs no steps, however stiff."""
+    traces = np.trace(cycle.flow.jacobians(cycle.values, cycle.p), axis1=2, axis2=3)
+    return cycle.period * float(cycle.mesh.mean(traces)[0])
+
+
+def _flow_directions(cycle: Cycle, speeds: Array, fastest: float) -> Array:
+    """du/dt at the mesh points: f there, whose fast part is taken from the slope of the orbit instead."""
+    directions = cycle.rates[:, 0]
+    if fastest > STIFF and cycle.flow.small:
+        stiff, mesh = speeds > STIFF, cycle.mesh
+        slopes = mesh.slopes(cycle.values)[stiff, 0] / cycle.period
+        jacobians = cycle.flow.jacobians(cycle.values[stiff, 0], cycle.p)
+        short = jacobians * (cycle.period * mesh.widths[stiff] / STIFF)[:, None, None]
+        filters = np.eye(len(slopes[0])) - np.sqrt(0.5) * (1 + 1j) * short
+        directions = directions.copy()
+        directions[stiff] = (
+            slopes + np.linalg.solve(filters, (directions[stiff] - slopes)[..., None])[..., 0].real
+        )
+    return directions
+
+
+def _pieces(cycle: Cycle, speeds: Array, limit: float, budget: float) -> Array:
+    """How many steps each interval gets. When they run short, growth and rotation come before decay."""
+    pieces = np.maximum(np.ceil(speeds / limit), 1)
+    if pieces.sum() <= budget:
+        return pieces.astype(int)
+    if not cycle.flow.small:
+        return np.ones(len(speeds), int)
+    values = np.linalg.eigvals(cycle.flow.jacobians(cycle.values[:, :: cycle.mesh.rule.degree], cycle.p))
+    lasting = np.where(values.real > -np.abs(values.imag), np.abs(values), 0.0).max(axis=(1, 2))
+    pieces = np.maximum(lasting * cycle.period * cycle.mesh.widths / limit, np.minimum(pieces, 2))
+    return np.ceil(pieces * min(PRECISE_STEPS / pieces.sum(), 1.0)).astype(int)
+
+
+def _by_shorter_steps(cycle: Cycle, directions: Array, pieces: Array) -> ComplexArray:
+    fine = cycle.on(cycle.mesh.divided(pieces, radau(cycle.mesh.rule.degree)))
+    units = np.repeat(cycle.sizes.units, pieces, axis=0)
+    jacobians = fine.flow.jacobians(fine.values, fine.p)
+    maps = IntervalMaps(fine.mesh, fine.period, jacobians, np.empty((0, *fine.values.shape)), units)
+    known = np.zeros(units.shape)
+    known[np.cumsum(pieces) - pieces] = directions / cycle.sizes.units
+    return log_eigenvalues(maps.transitions, known)

@@ -1,0 +1,76 @@
+"""Directions in which a cycle has neighbours at the same parameters: families and symmetries."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.cycles.adaptation import settled
+from bifkit.cycles.collocation import Collocation, Solution, projection
+from bifkit.cycles.cycle import Cycle
+from bifkit.cycles.mesh import Mesh
+
+#: Inverse iteration gains the distance of the multiplier from 1 each time.
+ITERATIONS = 3
+#: A forcing below this, in scaled units per period, is the error of the discretisation.
+NO_FORCE = 1e-9
+#: A family is confirmed by members this far away, as a share of the amplitude. At a fold of cycles or a
+#: branch point the forcing there is its square or cube.
+REACH = 0.03
+#: A shift in space that is parallel to the flow to within this angle is a travelling wave's own motion.
+TRAVELLING = 1e-2
+
+
+def shift_modes(cycle: Cycle) -> list[Array]:
+    """The change of a cycle under a shift in space, if that is a symmetry and leads to another cycle."""
+    return []
+
+
+def pinned(cycle: Cycle, directions: Sequence[Array]) -> Collocation:
+    """The equations, at fixed parameters, of the neighbour at a given distance along each direction."""
+    directions = [*directions, *shift_modes(cycle)]
+    return Collocation(cycle, (), directions, [projection(cycle, direction) for direction in directions])
+
+
+def neutral_directions(cycle: Cycle, count: int) -> list[Array]:
+    """Orthonormal changes of the cycle that belong to the `count` multipliers nearest 1, beside the known."""
+    shape, weights = cycle.values.shape, cycle.weights.ravel()
+    basis = np.random.default_rng(0).standard_normal((len(weights), count))
+    for iteration in range(ITERATIONS + 1):
+        directions = [(column / weights).reshape(shape) for column in np.linalg.qr(basis)[0].T]
+        if iteration < ITERATIONS and count:
+            equations = pinned(cycle, directions)
+            linear = equations.linearised(equations.anchor, cycle)
+            basis = np.array([linear.response(k)[: len(weights)] * weights for k in range(count)]).T
+    return directions
+
+
+def held(cycle: Cycle, count: int) -> Solution | None:
+    """The solution near an approximate cycle that does not move along `count` neutral directions."""
+
+    def solve(cycle: Cycle, mesh: Mesh) -> Solution | None:
+        moved = cycle if mesh is cycle.mesh else cycle.on(mesh)
+        return pinned(moved, neutral_directions(moved, count)).solve()
+
+    return settled(solve(cycle, cycle.mesh), solve)
+
+
+def unforced(solution: Solution, count: int) -> bool:
+    """Whether the first `count` forcings vanish, so that the solution is a cycle of the flow itself."""
+    allowed = NO_FORCE * (1.0 if solution.cycle.flow.small else 100.0) + solution.floquet.error / 10
+    return bool((np.abs(solution.forces[:count]) <= allowed * solution.cycle.sizes.amplitude).all())
+
+
+def in_family(cycle: Cycle, count: int) -> bool:
+    """Whether cycles lie at a finite distance from this one, along each of `count` neutral directions."""
+    equations = pinned(cycle, neutral_directions(cycle, count))
+    for axis in np.eye(count):
+        for distance in REACH * cycle.sizes.amplitude * np.array([1.0, -1.0, 0.1, -0.1]):
+            neighbour = equations.solve(targets=list(distance * axis))
+            if neighbour is not None:
+                break
+        if neighbour is None or not unforced(neighbour, count):
+            return False
+    return True
