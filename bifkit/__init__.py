@@ -1,1 +1,50 @@
+"""Bifurcation and continuation analysis of differential equations.
+
+`__all__` is the public API. Each name loads on first use, so importing bifkit costs nothing.
+"""
+
+from importlib import import_module
+from typing import Any
+
 __version__ = "0.1.0"
+
+_HOMES = {
+    "BifkitError": "errors",
+    "BifkitWarning": "errors",
+    "ComputationError": "errors",
+    "InputError": "errors",
+    "Model": "model",
+    "bundled_systems": "model",
+    "load": "model",
+    "find_equilibria": "equilibria.search",
+    "trace_equilibria": "equilibria.branch",
+    "trace_cycles": "cycles.branch",
+    "trace_family": "families.family",
+    "trace_locus": "loci.branch",
+    "switch_branch": "diagrams.switching",
+    "build_diagram": "diagrams.build",
+    "map_regimes": "diagrams.regimes",
+    "simulate": "dynamics.simulation",
+    "find_attractor": "dynamics.attractor",
+    "analyse_dispersion": "dispersion.analysis",
+    "load_result": "storage",
+    "panels": "plotting.figures",
+    "Branch": "results.branch",
+    "Diagram": "results.diagram",
+    "Equilibria": "results.point",
+    "Orbit": "results.point",
+    "Point": "results.point",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bifkit' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"bifkit.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
