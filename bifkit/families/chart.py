@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bifkit.arrays import Array, Matrix
+from bifkit.arrays import Array
+from bifkit.continuation.system import BOUND_SLACK
 from bifkit.families.nullspace import orthonormal, smallest_singular
 from bifkit.fields.vector_field import VectorField
 from bifkit.linalg.matrices import Solver, factorise_bordered, is_sparse, rescaled
@@ -40,6 +41,9 @@ class Chart:
     rates: Array
     right: Array
     left: Array
+    #: For a slow manifold, the slowest rate across it; 0 for a family. It sets one time scale for all
+    #: equations, without which a slow equation would look as fast as any.
+    fast_rate: float = 0.0
 
     @property
     def dimension(self) -> int:
@@ -67,6 +71,17 @@ class Chart:
     @property
     def margins(self) -> Array:
         return self.field.margins(self.u, self.p, self.units / spread(self.field))
+
+    @property
+    def inside(self) -> bool:
+        return bool(self.margins.min() >= -BOUND_SLACK)
+
+    def slow_velocity(self, rate: Array) -> Array:
+        """dxi/dt for this value of f: its projection onto the tangents along the fast directions."""
+        try:
+            return np.linalg.solve(self.covectors.T @ self.tangents, self.covectors.T @ rate)
+        except np.linalg.LinAlgError:
+            return np.full(self.dimension, np.nan)
 
     def distance(self, u: Array) -> float:
         return float(np.linalg.norm((u - self.u) / self.units))
@@ -114,11 +129,18 @@ class Chart:
             right, left = self.slopes(solve)[:size], self.slopes(solve, transpose=True)[:size]
         if not (np.isfinite(right).all() and np.isfinite(left).all()):
             return None
-        units, rates, _ = measure(self.field, u, p, self.typical)
-        right = orthonormal(right * (self.units / units)[:, None])
-        left = orthonormal(left * (rates / self.rates)[:, None])
-        sigma = left.T @ (self.left @ sigma * self.rates / rates)
-        return replace(self, p=p, u=u, sigma=sigma, units=units, rates=rates, right=right, left=left)
+        left = orthonormal(left)
+        return replace(self, p=p, u=u, sigma=left.T @ self.left @ sigma, right=right, left=left).rescaled(
+            self.typical
+        )
+
+    def rescaled(self, typical: Array) -> Chart:
+        """The same chart in the units that these typical sizes give at its point."""
+        units, rates = measure(self.field, self.u, self.p, typical, self.fast_rate)
+        right = orthonormal(self.right * (self.units / units)[:, None])
+        left = orthonormal(self.left * (rates / self.rates)[:, None])
+        sigma = left.T @ (self.left @ self.sigma * self.rates / rates)
+        return replace(self, sigma=sigma, typical=typical, units=units, rates=rates, right=right, left=left)
 
     def narrowed(self, dimension: int) -> Chart:
         """The chart of the first few null vectors."""
@@ -131,26 +153,31 @@ def spread(field: VectorField) -> float:
     return max(1.0, field.size / len(field.model.states)) ** 0.5
 
 
-def measure(field: VectorField, u: Array, p: Array, typical: Array) -> tuple[Array, Array, Matrix]:
-    """The size of each unknown and of each equation's terms at u, and the Jacobian in those units.
+def measure(
+    field: VectorField, u: Array, p: Array, typical: Array, fast_rate: float = 0.0
+) -> tuple[Array, Array]:
+    """The size of each unknown and of each equation's terms at u.
 
     Rounding in f is proportional to the terms as they are here, and not as they are on average.
     """
     sizes = np.maximum(np.abs(u), typical)
-    jacobian = field.jacobian(u, p)
     irregular = np.cos(np.arange(1.0, len(u) + 1)) ** 2
     with np.errstate(all="ignore"):
         nearby = abs(field.jacobian(u + NEARBY * sizes * irregular, p)) @ sizes
-        terms = abs(jacobian) @ sizes + np.where(np.isfinite(nearby), nearby, 0.0)
-    units, rates = sizes * spread(field), np.where(terms > 0, terms, sizes) * spread(field)
-    return units, rates, rescaled(jacobian, 1 / rates, units)
+        terms = abs(field.jacobian(u, p)) @ sizes + np.where(np.isfinite(nearby), nearby, 0.0)
+    terms = np.maximum(terms, fast_rate * sizes)
+    return sizes * spread(field), np.where(terms > 0, terms, sizes) * spread(field)
 
 
-def singular_chart(field: VectorField, u: Array, p: Array, typical: Array) -> tuple[Array, Chart] | None:
-    """The smallest singular values of the scaled Jacobian, and a chart of all their vectors, to be narrowed."""
-    units, rates, jacobian = measure(field, u, p, typical)
+def singular_chart(
+    field: VectorField, u: Array, p: Array, typical: Array, fast_rate: float = 0.0
+) -> tuple[Array, Chart] | None:
+    """The smallest singular values of the scaled Jacobian, and a chart of all their vectors to narrow."""
+    units, rates = measure(field, u, p, typical, fast_rate)
+    with np.errstate(all="ignore"):
+        jacobian = rescaled(field.jacobian(u, p), 1 / rates, units)
     if not np.isfinite(jacobian.data if is_sparse(jacobian) else jacobian).all():
         return None
     values, left, right = smallest_singular(jacobian)
     sigma = -left.T @ (field.rate(u, p) / rates)
-    return values, Chart(field, p, u, sigma, typical, units, rates, right, left)
+    return values, Chart(field, p, u, sigma, typical, units, rates, right, left, fast_rate)

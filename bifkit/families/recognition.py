@@ -115,11 +115,11 @@ def walk(chart: Chart, direction: Array) -> Iterator[tuple[float, Chart]]:
             return
 
 
-def extends(chart: Chart, direction: Array, tolerance: float = ROUNDING) -> bool:
-    """Whether sigma stays below `tolerance` for a finite distance in this direction."""
+def extends(chart: Chart, direction: Array) -> bool:
+    """Whether sigma stays at rounding level for a finite distance in this direction."""
     gone = 0.0
     for gone, ahead in walk(chart, direction):  # noqa: B007
-        if ahead.residual > tolerance:
+        if not ahead.exact:
             return False
     return gone >= SHORT_REACH
 
