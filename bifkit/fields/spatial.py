@@ -15,10 +15,10 @@ from bifkit.model import Model, Samples
 
 def build_spatial_field(model: Model, *, free: Collection[str] = (), reduce: bool = True) -> SpatialField:
     """The model on its grid. `reduce` removes the masses that are conserved whatever the `free` parameters."""
-    field = SpatialField(model)
+    field = SpatialField(model, free)
     _check_background(field)
     laws = spatial_laws(model, free) if reduce else []
-    return ConservingField(model, laws) if laws else field
+    return ConservingField(model, free, laws) if laws else field
 
 
 def _check_background(field: SpatialField) -> None:

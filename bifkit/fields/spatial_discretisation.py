@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Expr, Rational
 
+from bifkit.arrays import Array
 from bifkit.fields.program import Program
 from bifkit.fields.schemes.upwind import upwind_correction, velocity
 from bifkit.fields.spatial_background import Background
@@ -18,6 +19,8 @@ from bifkit.model import Model, Space
 
 #: A study moves between a few grids, and each holds its operators and assembly in memory.
 KEPT = 6
+#: Values that differ by less than this share differ by rounding in the operators.
+UNIFORM = 1e-11
 
 _built: dict[tuple[str, Space | None], Discretisation] = {}
 
@@ -38,7 +41,7 @@ class Discretisation:
         self.space = formulas.space
         self.operators = grid_operators(self.space, len(model.states))
         self.background = Background(model, formulas, self.operators)
-        self.homogeneous = not varying_names(model)
+        self._uses_position = bool(varying_names(model))
         held = np.zeros((len(self.operators.nodes), len(model.states)), dtype=bool)
         held[[0, -1]] = [name in self.space.values for name in model.states]
         #: The places among the flattened nodal values of those that no boundary condition holds.
@@ -58,6 +61,21 @@ class Discretisation:
         formulas = self.formulas
         reaction = Term(Program(formulas.reaction, formulas.columns, formulas.parameters), self.operators)
         return [reaction, self._transport(formulas.flux)]
+
+    def is_homogeneous(self, p: Array) -> bool:
+        """Whether the formulas are the same everywhere. A coefficient may be constant at these parameters."""
+        if not self._uses_position:
+            return True
+        states, random = len(self.formulas.states), np.random.default_rng(0)
+        table = self.background.table(p)[:, None].copy()
+        for term in self.written_terms:
+            inputs = term.inputs(table).copy()
+            by_order = inputs.reshape(len(inputs), len(term.inner), -1)
+            by_order[..., :states] = random.random((len(term.inner), states))
+            values = term.program.values(inputs, p)
+            if not np.allclose(values, values[0], rtol=UNIFORM, atol=0, equal_nan=True):
+                return False
+        return True
 
     def _terms(self, name: str) -> list[Term]:
         formulas, upwind = self.formulas, self.space.scheme == "upwind"

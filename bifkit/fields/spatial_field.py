@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -30,14 +30,13 @@ class SpatialField(VectorField):
     derivative follows by the chain rule, and the symbolic work does not grow with the grid.
     """
 
-    def __init__(self, model: Model, part: str = "whole") -> None:
+    def __init__(self, model: Model, free: Collection[str] = (), part: str = "whole") -> None:
+        self._varied = [list(model.parameters).index(name) for name in free]
         self.model, self.discretisation = model, discretise(model)
         self.space, self.operators = self.discretisation.space, self.discretisation.operators
         self._background = self.discretisation.background
         self._terms, self._assembly = self.discretisation.part(part)
         self._states = len(model.states)
-        #: Whether every translate of a solution is a solution: a ring on which nothing varies with x.
-        self.slides = self.space.boundary == "periodic" and self.discretisation.homogeneous
         self._choose_unknowns(self.discretisation.free)
 
     def _choose_unknowns(self, places: NDArray[np.intp]) -> None:
@@ -50,10 +49,29 @@ class SpatialField(VectorField):
         self.lower, self.upper = np.array(list(self.model.bounds.values()))[self.state_of].T.copy()
         self._whole = self.size == len(self.operators.nodes) * self._states
 
+    @cached_property
+    def homogeneous(self) -> bool:
+        """Whether nothing varies with x, at the model's values of the fixed parameters and any of the free."""
+        return self.discretisation.is_homogeneous(self._nudged(self.parameters, self._varied))
+
+    @property
+    def slides(self) -> bool:
+        """Whether every translate of a solution is a solution: on a homogeneous ring."""
+        return self.space.boundary == "periodic" and self.homogeneous
+
+    @staticmethod
+    def _nudged(p: Array, places: list[int]) -> Array:
+        """p with these entries a little off any special value."""
+        moved = p.copy()
+        moved[places] += (
+            (1 + np.random.default_rng(0).random(len(places))) / 100 * np.where(p[places], p[places], 1.0)
+        )
+        return moved
+
     def split(self) -> tuple[SpatialField, SpatialField, SpatialField]:
         """The advection, the diffusion and the reaction, which sum to the field with no mass removed."""
         advection, diffusion, reaction = (
-            SpatialField(self.model, part) for part in ("advection", "diffusion", "reaction")
+            SpatialField(self.model, part=part) for part in ("advection", "diffusion", "reaction")
         )
         return advection, diffusion, reaction
 
@@ -179,14 +197,10 @@ class SpatialField(VectorField):
     @cached_property
     def _moving_switches(self) -> NDArray[np.bool_]:
         """A jump in x alone, or a kink at a Dirichlet value, is never crossed, though a node may lie on it."""
-        random = np.random.default_rng(0)
-        first, second = (
-            self._every_switch(
-                random.random(self.size), self.parameters * (1 + random.random(len(self.parameters)) / 100)
-            )
-            for _ in range(2)
+        states, p = np.random.default_rng(0).random((2, self.size)), self.parameters
+        return self._every_switch(states[0], p) != self._every_switch(
+            states[1], self._nudged(p, self._varied)
         )
-        return first != second
 
     def nodal(self, u: Array, p: Array, t: float = 0.0) -> Array:
         """Every state on every node. Maps (..., size) to (..., nodes, states)."""

@@ -55,8 +55,8 @@ class ConservingField(SpatialField):
     leaves J banded but for a few dense rows, and its eigenvalues those of the whole without the zeros.
     """
 
-    def __init__(self, model: Model, laws: list[Law]) -> None:
-        super().__init__(model)
+    def __init__(self, model: Model, free: Collection[str], laws: list[Law]) -> None:
+        super().__init__(model, free)
         coefficients = tuple(c for law, _ in laws for c in law)
         self._program = _compiled(coefficients, tuple(self.discretisation.formulas.parameters))
         self._varying = leaves(*coefficients)

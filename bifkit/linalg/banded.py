@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from bifkit.arrays import Matrix
+from bifkit.arrays import Array, Matrix
+from bifkit.linalg.kernel import kernel
 
 Indices = NDArray[np.intp]
 
@@ -117,6 +118,32 @@ class Band:
             factors[2 * width] = np.where(factors[2 * width] == 0, least_pivot, factors[2 * width])
 
         def solve(b: Any, transpose: bool = False) -> Any:
+            if real and b.ndim == 1 and not transpose:
+                x = np.array(b, dtype=float)
+                _substitute(factors.T, pivots, x)
+                return x
             return substitute(factors, width, width, b, pivots, trans=int(transpose))[0]
 
         return solve
+
+
+@kernel
+def _substitute(factors: Array, pivots: NDArray[np.int32], x: Array) -> None:
+    """Solve in place with the factors of gbtrf. LAPACK's own gbtrs calls BLAS for each short column.
+
+    The indices are unsigned, which spares each access the test for a negative one.
+    """
+    size, width = np.uintp(factors.shape[0]), np.uintp(factors.shape[1] // 3)
+    one, main = np.uintp(1), width + width
+    for j in range(size):
+        row = np.uintp(pivots[j])
+        value = x[row]
+        x[row] = x[j]
+        x[j] = value
+        for k in range(one, min(width + one, size - j)):
+            x[j + k] -= factors[j, main + k] * value
+    for back in range(size):
+        j = size - one - back
+        x[j] = value = x[j] * (1.0 / factors[j, main])
+        for k in range(one, min(main, j) + one):
+            x[j - k] -= factors[j, main - k] * value
