@@ -15,7 +15,7 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.cycles.collocation import Solution
 from bifkit.cycles.cycle import Cycle, Flow
-from bifkit.cycles.floquet import ROUTINE, reach
+from bifkit.cycles.floquet import ROUTINE, Floquet, reach
 from bifkit.cycles.memory import most_intervals
 from bifkit.cycles.mesh import Mesh
 from bifkit.linalg.kernel import kernel
@@ -85,9 +85,9 @@ def _errors(
         out[i] = worst / (4 * nodes + speeds[i])
 
 
-def refinement_for(solution: Solution, refinement: float) -> float:
+def refinement_for(flow: Flow, floquet: Floquet, refinement: float) -> float:
     """The refinement to go on with, given the trivial multiplier that this one led to."""
-    excess = solution.floquet.error / (TRIVIAL_SHARE * accuracy(solution.cycle.flow))
+    excess = floquet.error / (TRIVIAL_SHARE * accuracy(flow))
     if excess > 1:
         return max(refinement / 3, FINEST)
     return min(refinement * 1.5, 1.0) if excess < 0.05 else refinement
@@ -126,13 +126,13 @@ def settled(solution: Solution | None, solve: Callable[[Cycle, Mesh], Solution |
     for _ in range(ROUNDS):
         if solution is None:
             break
-        cycle = solution.cycle
-        if shares(solution, refinement).max() <= 1:
-            refinement = min(refinement_for(solution, refinement) / refinement, 1.0) ** 2 * refinement
-        present = shares(solution, max(refinement, FINEST))
-        if adequate(cycle, present) and (refinement <= FINEST or refinement_for(solution, 1.0) == 1):
-            break
+        cycle, present = solution.cycle, shares(solution, refinement)
         if not np.isfinite(present).all():
             return None
+        if adequate(cycle, present):
+            if cycle.flow.intervals or refinement_for(cycle.flow, solution.floquet, refinement) >= refinement:
+                break
+            refinement = max(refinement / 30, FINEST)
+            present = shares(solution, refinement)
         solution = solve(cycle, adapted(cycle.flow, cycle.mesh, present))
     return solution

@@ -31,6 +31,8 @@ from bifkit.linalg.kernel import kernel
 PERIOD_WEIGHT = 0.06
 #: Old factors are kept while each update is below this share of the last. Reusing them is far cheaper.
 CONTRACTION = 0.25
+#: The last factors are made when the error left is expected to be this share of the tolerance.
+MARGIN = 0.02
 #: The most updates, and the most factorisations, before a shorter step or a better guess is called for.
 UPDATES, FACTORISATIONS = 30, 7
 #: A population in a dip has converged when it changes by less than this share of itself.
@@ -47,6 +49,8 @@ class Solution:
     forces: Array
     jacobians: Array
     solve: Condensation
+    #: The scaled distance from x to where the linearisation was taken.
+    lag: float = 0.0
 
     @cached_property
     def speeds(self) -> Array:
@@ -55,12 +59,21 @@ class Solution:
 
     @cached_property
     def floquet(self) -> Floquet:
-        return floquet(self.cycle, self.speeds, self.solve.intervals)
+        return floquet(self.cycle, self.speeds, self.solve.intervals, self.lag)
 
-    def response(self, condition: int) -> Array:
-        """dx per unit change in the target of a condition."""
-        b = np.zeros(len(self.x))
-        b[self.cycle.values.size + 1 + condition] = 1.0
+    def response(self, condition: int, velocity: Array | None = None) -> Array:
+        """dx per unit change in the target of a condition, while the widths change by `velocity`."""
+        targets = np.zeros(len(self.solve.rows))
+        targets[1 + condition] = 1.0
+        return self.derivative(targets, velocity)
+
+    def derivative(self, targets: Array, velocity: Array | None) -> Array:
+        """dx when the targets of all conditions, the phase first, and the widths change at these rates."""
+        b, cycle = np.zeros(len(self.x)), self.cycle
+        b[cycle.values.size :] = targets
+        if velocity is not None:
+            stretched = b[: cycle.values.size].reshape(cycle.values.shape)
+            stretched[:, 1:] = (cycle.period * velocity)[:, None, None] * cycle.rates[:, 1:]
         return self.solve(b)
 
 
@@ -77,7 +90,7 @@ class Collocation:
         free: Sequence[int] = (),
         forcings: Sequence[Array] = (),
         conditions: Sequence[Array] = (),
-        parameter_scale: Array | float = 1.0,
+        weights: Array | None = None,
     ) -> None:
         self.reference, self.free, self.forcings = reference, list(free), forcings
         self.size = size = reference.values.size
@@ -87,11 +100,16 @@ class Collocation:
         self.weights[:size], self.weights[size] = reference.weights.ravel(), PERIOD_WEIGHT / reference.period
         self._parameters = slice(size + 1, size + 1 + len(free))
         self.anchor[self._parameters] = reference.p[self.free]
-        self.weights[self._parameters] = 1 / parameter_scale
+        if weights is not None:
+            self.weights[: len(weights)] = weights
         self.rows = np.zeros((1 + len(conditions), len(self.anchor)))
         self.rows[0, :size] = projection(reference, reference.mesh.slopes(reference.values))
         for row, condition in zip(self.rows[1:], conditions, strict=True):
             row[: len(condition)] = condition
+
+    def padded(self, x: Array) -> Array:
+        """x with a zero for each sigma that it leaves out."""
+        return x if len(x) == len(self.anchor) else np.append(x, np.zeros(len(self.anchor) - len(x)))
 
     def cycle(self, x: Array, mesh: Mesh) -> Cycle:
         p = self.reference.p.copy()
@@ -158,17 +176,14 @@ class Collocation:
                 if fresh is not None:
                     if size <= tolerance:
                         forces = x[self._parameters.stop :]
-                        return Solution(x, self.cycle(x, mesh), forces, fresh.jacobians, solver)
+                        return Solution(x, self.cycle(x, mesh), forces, fresh.jacobians, solver, size)
                     if (
                         not size < (math.inf if factorisations < 3 else fresh_size)
                         or factorisations == FACTORISATIONS
                     ):
                         return None
                     fresh_size = size
-                elif (
-                    size > CONTRACTION * previous
-                    or size * size < CONTRACTION * tolerance * previous < math.inf
-                ):
+                elif size > CONTRACTION * previous or size * size < MARGIN * tolerance * previous < math.inf:
                     solver = None
                 previous = size
         return None

@@ -44,6 +44,8 @@ class Flow:
             )
         self.field, self.scale = field, scale
         self.small = field.size <= SMALL_SYSTEM
+        #: Whether the model is a ring on which every translate of a solution is a solution.
+        self.slides: bool = getattr(field, "slides", False)
         #: The number of intervals, where the user has fixed it.
         self.intervals = intervals
         self.degree = degree or (6 if self.small else 4)

@@ -23,7 +23,7 @@ SAMPLES = 24
 
 def log_noise(floquet: Floquet) -> float:
     """How near the unit circle a multiplier must be for its side to be unknown."""
-    return NOISE + ERROR_MARGIN * floquet.error
+    return NOISE + ERROR_MARGIN * (floquet.error + ERROR_MARGIN * floquet.lag)
 
 
 def is_stable(floquet: Floquet, neutral: int) -> bool:

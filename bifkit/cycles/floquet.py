@@ -41,6 +41,8 @@ class Floquet:
     trivial: complex
     #: Those of the others, largest first.
     logs: ComplexArray
+    #: The scaled distance from the cycle to the iterate of Newton's method that they were taken at.
+    lag: float = 0.0
 
     @cached_property
     def error(self) -> float:
@@ -92,7 +94,7 @@ def _local_rates(jacobians: Array, rates: Array) -> None:
         rates[i] = math.sqrt(largest)
 
 
-def floquet(cycle: Cycle, speeds: Array, own: IntervalMaps | None = None) -> Floquet:
+def floquet(cycle: Cycle, speeds: Array, own: IntervalMaps | None = None, lag: float = 0.0) -> Floquet:
     """The multipliers of a cycle: from its `own` maps where they will do, and without them, precisely.
 
     `speeds` is each interval's duration times its fastest rate.
@@ -105,10 +107,22 @@ def floquet(cycle: Cycle, speeds: Array, own: IntervalMaps | None = None) -> Flo
     else:
         budget = (PRECISE_STEPS if own is None else ROUTINE_STEPS) * min(4 / n, 1.0) ** 2
         logs = _by_shorter_steps(cycle, directions, _pieces(cycle, speeds, limit, budget))
-    if n == 2 and fastest > limit:
+    if not cycle.sizes.amplitude:  # At a Hopf point there is no flow to tell the trivial one by.
+        logs = logs[np.argsort(np.abs(logs))]
+        logs[:2] = 0.0
+    elif n == 2 and fastest > limit:
         logs[1] = _liouville(cycle)
     others = logs[1:]
-    return Floquet(complex(logs[0]), others[np.lexsort((-others.imag, -others.real))] if n > 2 else others)
+    return Floquet(
+        complex(logs[0]), others[np.lexsort((-others.imag, -others.real))] if n > 2 else others, lag
+    )
+
+
+def precise_floquet(cycle: Cycle) -> Floquet:
+    """The multipliers of a cycle that is reported by itself, each right in relative terms if it can be."""
+    with np.errstate(all="ignore"):
+        rates = local_rates(cycle.flow.jacobians(cycle.values, cycle.p))
+        return floquet(cycle, rates * (cycle.period * cycle.mesh.widths))
 
 
 def _damped(degree: int, speeds: Array) -> bool:
@@ -124,7 +138,7 @@ def _liouville(cycle: Cycle) -> float:
 
 def _flow_directions(cycle: Cycle, speeds: Array, fastest: float) -> Array:
     """du/dt at the mesh points: f there, whose fast part is taken from the slope of the orbit instead."""
-    directions = cycle.rates[:, 0]
+    directions = cycle.rates[:, 0] * bool(cycle.sizes.amplitude)
     if fastest > STIFF and cycle.flow.small:
         stiff, mesh = speeds > STIFF, cycle.mesh
         slopes = mesh.slopes(cycle.values)[stiff, 0] / cycle.period

@@ -8,7 +8,7 @@ from bifkit.arrays import Array
 from bifkit.cycles.collocation import Solution
 from bifkit.cycles.cycle import Cycle, Flow
 from bifkit.cycles.description import cycle_fields
-from bifkit.cycles.floquet import floquet
+from bifkit.cycles.floquet import precise_floquet
 from bifkit.cycles.neutral import held, in_family, pinned, shift_modes, unforced
 from bifkit.cycles.sampling import sampled_cycle
 from bifkit.fields.vector_field import VectorField
@@ -38,7 +38,7 @@ def refine_cycle(field: VectorField, p: Array, t: Array, states: Array) -> Point
     if found is None:
         return None
     solution, dimension = found
-    precise = floquet(solution.cycle, solution.speeds) if flow.small else solution.floquet
+    precise = precise_floquet(solution.cycle) if flow.small else solution.floquet
     neutral = dimension + len(shift_modes(solution.cycle))
     return Point(type="LC", dimension=dimension, **cycle_fields(solution.cycle, precise, neutral))
 

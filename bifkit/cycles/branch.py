@@ -1,0 +1,140 @@
+"""One branch of cycles, from a start that the user gives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from bifkit.continuation.controls import Controls, Options
+from bifkit.continuation.ranges import Ranges, checked_ranges
+from bifkit.continuation.run import CLOSED
+from bifkit.continuation.system import Event
+from bifkit.continuation.trace import Trace, trace
+from bifkit.cycles.cycle import Cycle, Flow
+from bifkit.cycles.description import orbit_unknowns
+from bifkit.cycles.guesses import last_loop, stored_cycle
+from bifkit.cycles.neutral import held
+from bifkit.cycles.starts import Departure, Departures
+from bifkit.errors import ComputationError, InputError
+from bifkit.fields.build import build_field
+from bifkit.fields.scales import estimate_scales
+from bifkit.model import Model
+from bifkit.results.branch import Branch, End
+from bifkit.results.point import Point
+from bifkit.results.trajectory import Trajectory
+
+#: How a branch that leaves each type of point says so.
+ORIGINS = {"H": "a Hopf point", "PD": "a period doubling", "BPC": "a branch point of cycles"}
+#: A start may lie outside the range by this share of it, as the end of an earlier branch does by rounding.
+OUTSIDE = 1e-9
+
+
+def trace_cycles(
+    model: Model,
+    vary: Mapping[str, Sequence[float]],
+    *,
+    start: Any,
+    intervals: int | None = None,
+    degree: int | None = None,
+    **options: Unpack[Options],
+) -> Branch:
+    """The branch of cycles from `start`, as one parameter varies over its range.
+
+    From a Hopf point, a period doubling or a branch point of cycles, it is the branch that is born there.
+    From any other cycle, an `Attractor` or a `Trajectory`, it is the branch through that cycle. The other
+    parameters take the values of `start`. A cycle that has neighbours at the same parameters gives their
+    family, as a branch of kind `cycle-family`.
+
+    The mesh adapts by itself. `intervals` fixes how many intervals it has, and `degree` the degree of the
+    polynomial on each.
+    """
+    model.require_autonomous("continuation of cycles")
+    ranges = checked_ranges(model, vary)
+    controls = Controls.checked(options, ("period", *model.states, *ranges))
+    model = _model_at(model, start, ranges)
+    field = build_field(model, free=ranges)
+    p = field.parameters
+    record = start if isinstance(start, Trajectory) else start.orbit
+    if record is None:
+        states = field.unknowns(start.profile or start.state, p, start.grid)[None]
+    else:
+        states = orbit_unknowns(field, p, record)
+    scales = estimate_scales(field, p, ranges, list(states[:: 1 + len(states) // 4]))
+    departures = Departures(Flow(field, scales.state, intervals=intervals, degree=degree), scales, ranges)
+    if record is None:
+        found = departures.from_hopf(states[0], p, start.omega, start.multiplicity or 1)[:1]
+        return _from_bifurcation(start, found, controls)
+    make = last_loop if isinstance(start, Trajectory) else stored_cycle
+    guess = make(departures.flow, p, np.asarray(record.t), states)
+    if guess is None:
+        raise InputError("the trajectory does not come back to its last state: simulate for longer")
+    if isinstance(start, Point) and start.type in ORIGINS:
+        return _from_bifurcation(start, _born_at(departures, start.type, guess), controls)
+    departure = departures.from_guess(guess)
+    if departure is None:
+        raise ComputationError(
+            "Newton's method finds no cycle near the start: simulate for longer, or start from a Hopf point"
+        )
+    return trace(*departure, controls).branch("C1")
+
+
+def _model_at(model: Model, start: Any, ranges: Ranges) -> Model:
+    """The model at the parameters of a usable start."""
+    if isinstance(start, Point):
+        if start.orbit is None and (start.type not in ("H", "GH") or not start.omega):
+            raise InputError(f"no cycle starts at a point of type {start.type}: give a Hopf point or a cycle")
+        values = start.parameters
+    elif isinstance(start, Trajectory) or getattr(start, "orbit", None) is not None:
+        values = start.model.parameters
+    elif hasattr(start, "lyapunov_exponent"):
+        raise InputError(f"the attractor is not a cycle: its kind is {start.kind}")
+    else:
+        raise InputError(
+            f"start must be a Hopf point, a cycle, an attractor or a trajectory, not {type(start).__name__}"
+        )
+    model = model.with_parameters({name: values[name] for name in model.parameters if name in values})
+    for name, (low, high) in ranges.items():
+        value = model.parameters[name]
+        if not abs(value - (low + high) / 2) <= (0.5 + OUTSIDE) * (high - low):
+            raise InputError(f"the start has {name} = {value:.10g}, outside the range {low:g} to {high:g}")
+    return model
+
+
+def _born_at(departures: Departures, kind: str, guess: Cycle) -> list[Departure]:
+    solution = held(guess, int(kind == "BPC"))
+    if solution is None:
+        return []
+    if kind == "PD":
+        return departures.from_doubling(solution.cycle)
+    return departures.from_branch_point(solution.cycle)[:2]
+
+
+def _from_bifurcation(start: Point, senses: list[Departure], controls: Controls) -> Branch:
+    """The branch that leaves a bifurcation in one sense, or passes through it in two."""
+    if not senses:
+        raise ComputationError(f"no branch of cycles could be started at {start.label or start.type}")
+    if controls.direction != "both" and len(senses) == 2:
+        senses = sorted(senses, key=lambda sense: sense[1].tangent[-1])[controls.direction == "forward" :][:1]
+    outward = replace(controls, direction="forward")
+    ahead = trace(*senses[0], outward)
+    begun = End("point", f"begins at {ORIGINS.get(start.type, ORIGINS['H'])}")
+    ends = ahead.ends if CLOSED in ahead.ends else (begun, ahead.ends[1])
+    details = {
+        name: value for name, value in vars(start).items() if name not in ("type", "label", "branches")
+    }
+    whole = Trace(
+        ahead.system, ahead.nodes, [(0, Event(start.type, ahead.nodes[0], 0.0, details)), *ahead.events], ends
+    )
+    if len(senses) == 2 and CLOSED not in ends and not ahead.interrupted:
+        whole = _joined(trace(*senses[1], outward), whole)
+    return whole.branch("C1")
+
+
+def _joined(back: Trace, ahead: Trace) -> Trace:
+    last = len(back.nodes) - 1
+    events = [(last - row, event) for row, event in reversed(back.events)]
+    events += [(last + row, event) for row, event in ahead.events]
+    return Trace(ahead.system, back.nodes[:0:-1] + ahead.nodes, events, (back.ends[1], ahead.ends[1]))

@@ -1,0 +1,60 @@
+"""The test functions of a cycle, made from its nontrivial multipliers."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+
+from bifkit.arrays import Array, ComplexArray
+
+#: The places in a node's tests: the parameter's part of the tangent, the signs of the products of (mu - 1)
+#: and of (mu + 1), and from MODULI on the sorted logarithms of the moduli.
+TURN, FOLD, FLIP, MODULI = range(4)
+#: Besides the unstable multipliers, so many of the largest stable ones are watched.
+WATCHED = 6
+#: Multipliers below this logarithm are all alike to the tests.
+FLOOR = -20.0
+#: Where a side branch passes a pitchfork, a multiplier touches 1 and turns back. Treating so much as noise
+#: stops the steps from closing in on that point, at which the error of the mesh would join the wrong branches.
+TOUCH = 1e-6
+#: The tangent's parameter is a test only while a multiplier is this near 1. Along a canard or towards a
+#: homoclinic orbit it is far below the error of the mesh, and its sign means nothing.
+FOLD_NEAR = 0.5
+
+
+def indicators(logs: ComplexArray, turn: float, noise: float, amplitude: float) -> tuple[Array, Array]:
+    """The tests and their noise, from the logarithms of the multipliers, largest first.
+
+    A small cycle's tangent is less certain than its multipliers, by the factor of its `amplitude`.
+    """
+    fold = flip = 1.0
+    moduli, noises, near = [], [], False
+    for count, log in enumerate(logs.tolist()):
+        real, positive = log.imag == 0 or abs(log.imag) == math.pi, log.imag == 0
+        level = max(noise, TOUCH) if positive else noise
+        side = 0.0 if abs(log.real) <= noise else -1.0 if log.real > 0 else 1.0
+        if positive:
+            fold *= side
+        elif real:
+            flip *= side
+        near = near or abs(log) < FOLD_NEAR
+        moduli.append(math.asinh(max(log.real, FLOOR)))
+        noises.append(level)
+        if count >= WATCHED and logs[count - WATCHED].real < 0:
+            break
+    return np.array([turn, fold, flip, *moduli]), np.array(
+        [noise / amplitude if near and amplitude else 1.0, 0.5, 0.5, *noises]
+    )
+
+
+def distance(logs: ComplexArray, target: float) -> float:
+    """About the distance from `target`, 1 or -1, to the nearest multiplier. Its sign changes as one passes."""
+    sign, nearest = 1.0, math.inf
+    for log in logs.tolist():
+        ratio = cmath.exp(complex(min(log.real, 700.0), log.imag)) * target
+        if ratio.real > 1 and (log.imag == 0 or abs(log.imag) == math.pi):
+            sign = -sign
+        nearest = min(nearest, abs(ratio - 1))
+    return sign * math.asinh(nearest)

@@ -1,0 +1,78 @@
+"""Cycles as one parameter varies, and families of cycles at fixed parameters."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.continuation.arc import Arc
+from bifkit.continuation.system import Event, Node
+from bifkit.cycles import collapse
+from bifkit.cycles.collocation import Solution
+from bifkit.cycles.curve import CycleCurve, shaped
+from bifkit.cycles.cycle import Flow
+from bifkit.cycles.infinite_period import infinite_period, runaway
+from bifkit.cycles.neutral import unforced
+from bifkit.cycles.special_points import special_points
+from bifkit.fields.scales import Scales
+from bifkit.results.branch import End
+
+#: A family is followed until its orbits are this many times the states' scale, or dip to this share of it.
+FAMILY_REACH, FAMILY_DEPTH = 1e3, 1e-20
+
+
+class CycleSystem(CycleCurve):
+    """A branch of cycles in one parameter."""
+
+    kind = "cycle"
+
+    def examine(self, arc: Arc) -> list[Event]:
+        return special_points(self, arc)
+
+    def longest_step(self, node: Node) -> float:
+        return min(super().longest_step(node), collapse.longest_step(node))
+
+    def arrival(self, nodes: list[Node]) -> Event | End | None:
+        return collapse.arrival(self, nodes) or infinite_period(self, nodes) or runaway(nodes)
+
+
+class CycleFamily(CycleSystem):
+    """A continuum of cycles at fixed parameters, in its own arclength.
+
+    A second multiplier is 1 all along it, so the equations of a cycle are singular. They are unfolded by a
+    forcing along the family's own tangent, and the family lasts as long as that forcing vanishes. A family
+    of higher dimension is crossed along one path: its other directions are pinned.
+    """
+
+    kind = "cycle-family"
+
+    def __init__(self, flow: Flow, scales: Scales, vary: tuple[str, ...] = ()) -> None:
+        super().__init__(flow, scales, {})
+        #: The parameters of the diagram that the family lies in.
+        self.vary = vary
+
+    def constraints(self, origin: Node) -> tuple[list[Array], list[Array]]:
+        forcings, conditions = super().constraints(origin)
+        shape, pins = origin.data.cycle.values.shape, origin.data.pins
+        others = [pin / np.linalg.norm(pin * origin.weights) for pin in pins]
+        along = [shaped(origin), *(pin[:-1].reshape(shape) for pin in others)]
+        return along + forcings, [pin * origin.weights**2 for pin in others] + conditions
+
+    def solve(self, origin: Node, step: float, guess: Array) -> Solution | None:
+        solution = super().solve(origin, step, guess)
+        return solution if solution is not None and unforced(solution, 1 + len(origin.data.pins)) else None
+
+    def arrival(self, nodes: list[Node]) -> Event | End | None:
+        return super().arrival(nodes) or runaway(nodes, FAMILY_REACH, FAMILY_DEPTH)
+
+    def detour(self, node: Node) -> tuple[Event | End, Node | None] | None:
+        return End("family", "reaches the last cycle of the family"), None
+
+    def describe(self, node: Node) -> dict[str, Any]:
+        return super().describe(node) | {"dimension": 1 + len(node.data.pins)}
+
+    def position(self, node: Node) -> Array:
+        p = node.data.cycle.p[[self.field.index(name) for name in self.vary]]
+        return np.append(super().position(node), np.arcsinh(p))
