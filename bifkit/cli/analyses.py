@@ -52,6 +52,15 @@ def diagram(
         int | None, Option(min=0, metavar="N", help="How many successive branch switches (default 4).")
     ] = None,
     no_cycles: Annotated[bool, Option("--no-cycles", help="Do not follow limit cycles.")] = False,
+    max_step: Annotated[
+        float | None, Option(metavar="SIZE", help="The longest step, where the whole range is 1.")
+    ] = None,
+    max_points: Annotated[
+        int | None, Option(min=1, metavar="N", help="The most steps in each direction of a branch.")
+    ] = None,
+    tolerance: Annotated[
+        float | None, Option(metavar="ERROR", help="The scaled error allowed in each solution.")
+    ] = None,
 ) -> None:
     """Trace the bifurcation diagram in one or two parameters.
 
@@ -73,6 +82,9 @@ def diagram(
         start=subject.point if start is None else start.value,
         depth=depth,
         cycles=not no_cycles,
+        max_step=max_step,
+        max_points=max_points,
+        tolerance=tolerance,
     )
 
 
@@ -88,6 +100,10 @@ def family(
     coordinate: Annotated[
         str | None, Option(metavar="STATE", help="The state to use as s, in place of arclength.")
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="FORMULA=VALUE", help="Cut a slice through a family of higher dimension."),
+    ] = None,
 ) -> None:
     """Trace the family of equilibria nearest the initial state.
 
@@ -102,6 +118,7 @@ def family(
         at=values.number_lists("--at", at) or None,
         perturb=values.numbers("--perturb", perturb) or None,
         coordinate=coordinate,
+        where=values.numbers("--where", where) or None,
     )
 
 
@@ -111,8 +128,13 @@ def simulate(
     subject: Subject,
     until: Annotated[str, Option(metavar="T", help="The time to integrate to.")],
     method: Annotated[
-        str | None, Option(metavar="NAME", help="The integrator; by default one is chosen for the model.")
+        str | None,
+        Option(metavar="NAME", help="auto (the default), dop853, stiff, rk4 or, in space, splitting."),
     ] = None,
+    tolerance: Annotated[
+        float | None, Option(metavar="ERROR", help="The relative error allowed in an adaptive step.")
+    ] = None,
+    step: Annotated[float | None, Option(metavar="DT", help="The fixed step of rk4 or splitting.")] = None,
 ) -> None:
     """Integrate from the initial state.
 
@@ -121,7 +143,8 @@ def simulate(
       bifkit simulate lorenz --until 50 --out lorenz.csv
       bifkit simulate lorenz --until 50 --out butterfly.png --plot x --plot z
     """
-    output.compute(bk.simulate, subject.model, values.number("--until", until), method=method)
+    end = values.number("--until", until)
+    output.compute(bk.simulate, subject.model, end, method=method, tolerance=tolerance, step=step)
 
 
 @command(read_output, read_subject)

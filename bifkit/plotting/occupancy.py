@@ -101,12 +101,11 @@ def _drawn(ax: Any) -> Iterator[tuple[Array, bool]]:
             isinstance(collection, ContourSet) and not collection.filled
         ):
             for path in collection.get_paths():
-                yield from (
-                    (piece, True) for piece in path.to_polygons(collection.get_transform(), closed_only=False)
-                )
+                yield from _pieces(path, collection.get_transform())
     for patch in ax.patches:
         if isinstance(patch, FancyArrowPatch):
-            yield from (
-                (piece, True)
-                for piece in patch.get_path().to_polygons(patch.get_transform(), closed_only=False)
-            )
+            yield from _pieces(patch.get_path(), patch.get_transform())
+
+
+def _pieces(path: Any, transform: Any) -> list[tuple[Array, bool]]:
+    return [(piece, True) for piece in path.to_polygons(transform, closed_only=False)]

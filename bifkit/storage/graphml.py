@@ -38,7 +38,7 @@ def write_graphml(result: Any, file: BinaryIO) -> None:
 
 
 def _attributes(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in jsonable(data).items():
         name = _text(f"{prefix}{key}")
         if isinstance(value, dict):

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import singledispatch
 from typing import Any
+
+import numpy as np
 
 from bifkit.errors import InputError
 from bifkit.model import Model
@@ -14,6 +17,7 @@ from bifkit.plotting.style import FAR_MULTIPLIER, PALETTE, kind_style
 from bifkit.plotting.typesetting import GREEK, symbol_parts
 from bifkit.results.branch import Branch
 from bifkit.results.diagram import Diagram
+from bifkit.results.family import Family
 from bifkit.results.point import Point
 from bifkit.results.result import jsonable
 from bifkit.storage.details import MOST_STATES, point_detail, solution_detail
@@ -36,6 +40,23 @@ def _diagram(diagram: Diagram, names: Sequence[str]) -> dict[str, Any]:
 @scene_of.register
 def _branch(branch: Branch, names: Sequence[str]) -> dict[str, Any]:
     return _scene(branch.model, branch.vary, [branch], branch.points, names) | {"notes": [branch.describe()]}
+
+
+@scene_of.register
+def _family(family: Family, names: Sequence[str]) -> dict[str, Any]:
+    branch = family.branch
+    rates = {"selective": family.selective, "drift": family.drift}
+    measures = {
+        f"{kind}({name})": rate for kind, table in rates.items() for name, rate in (table or {}).items()
+    }
+    branch = replace(branch, measures={**branch.measures, **measures})
+    if family.s is None and not names:
+        names = sorted(family.values, key=lambda name: -np.ptp(family[name]))[:2]
+    scene = _scene(family.model, (), [branch], (*family.points, *family.equilibria), names)
+    if family.s is None:  # The nodes of a mesh are in no order, and are drawn as dots.
+        runs = [(rows.start, rows.stop - 2, stable) for rows, stable in stretches(family.stable)]
+        scene["curves"][0] |= {"joined": False, "stretches": jsonable(runs)}
+    return scene | {"notes": [repr(family).splitlines()[0], family.evidence, *family.notes, family.stopped]}
 
 
 def _scene(
@@ -80,7 +101,11 @@ def _curve(branch: Branch, vary: tuple[str, ...]) -> dict[str, Any]:
     model, columns = branch.model, quantities(branch)
     is_cycle, is_locus = branch.maximum is not None, branch.kind == "locus"
     facts = [*vary, *model.states[:MOST_STATES], *branch.measures, *([] if vary else ["s"])]
-    ranges = [name for name in columns if "(" in name and (is_cycle or model.space is not None)]
+    ranges = [
+        name
+        for name in columns
+        if "(" in name and name not in facts and (is_cycle or model.space is not None)
+    ]
     color, entry = kind_style(branch.locus or branch.kind)
     runs = [(rows.start, rows.stop - 1, solid) for rows, solid in stretches(solid_steps(branch))]
     return jsonable(

@@ -15,6 +15,8 @@ from bifkit.errors import InputError
 from bifkit.plotting.quantities import extremes
 from bifkit.results.branch import Branch
 from bifkit.results.diagram import Diagram
+from bifkit.results.dispersion import Dispersion
+from bifkit.results.family import Family
 from bifkit.results.point import Equilibria, Orbit, Point
 from bifkit.results.trajectory import Trajectory
 
@@ -73,7 +75,7 @@ def _stacked(tables: Iterable[Columns]) -> Columns:
 
 
 def _spectra(solution: Any) -> dict[str, Any]:
-    columns = {}
+    columns: dict[str, Any] = {}
     for name in ("eigenvalue", "multiplier"):
         if (spectra := getattr(solution, f"{name}s")) is not None:
             for number, values in enumerate(np.atleast_2d(spectra).T[:SPECTRUM_COLUMNS], 1):
@@ -128,6 +130,19 @@ def _diagram(diagram: Diagram) -> Columns:
     return _stacked(map(with_parameters, diagram.branches)) or {
         name: [] for name in ("branch", *diagram.vary)
     }
+
+
+@columns_of.register
+def _family(family: Family) -> Columns:
+    table = _branch(family.branch)
+    for name, rates in (("selective", family.selective), ("drift", family.drift)):
+        table |= {f"{name}({state})": column.tolist() for state, column in (rates or {}).items()}
+    return table
+
+
+@columns_of.register
+def _dispersion(dispersion: Dispersion) -> Columns:
+    return _table({name: dispersion[name] for name in ("k", "growth", "omega")}, {}, _spectra(dispersion))
 
 
 @columns_of.register
