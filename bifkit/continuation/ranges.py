@@ -59,6 +59,11 @@ class Box:
         """The width of each range, or less near the small end of one that spans decades."""
         return np.clip(RELATIVE_SCALE * np.abs(values), self.floor, self.width)
 
+    def place(self, values: Array) -> Array:
+        """Coordinates that move no faster than the scaled parameters: logarithmic where decades are spanned."""
+        logarithmic = np.log(np.abs(values) + self.floor / RELATIVE_SCALE) / RELATIVE_SCALE
+        return np.where(self.floor < self.width, logarithmic, values / self.width)
+
     def margins(self, values: Array) -> Array:
         return np.concatenate([values - self.low, self.high - values]) / np.tile(self.scale(values), 2)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 import threading
+import weakref
 from collections.abc import Mapping
 from functools import cache
 
@@ -64,10 +65,17 @@ class MachineCode:
         text = _module_text(tape, needed, places, inputs, outputs)
         with _lock:
             machine = _target().create_target_machine(opt=int(len(needed) <= LONGEST_OPTIMISED), jit=True)
-            module = llvm.parse_assembly(text, context=llvm.create_context())
-            self._engine = llvm.create_mcjit_compiler(module, machine)
-            self._engine.finalize_object()
-            self.address: int = self._engine.get_function_address("evaluate")
+            context = llvm.create_context()
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text, context=context), machine)
+            engine.finalize_object()
+            self.address: int = engine.get_function_address("evaluate")
+        weakref.finalize(self, _release, engine, context)
+
+
+def _release(engine: llvm.ExecutionEngine, context: llvm.ContextRef) -> None:
+    """The engine must go before its context, an order that the garbage collector does not keep."""
+    engine.close()
+    context.close()
 
 
 @cache

@@ -31,8 +31,9 @@ def eigenvalues(matrix: Matrix) -> ComplexArray:
     return rightmost_first(real + 1j * imaginary)
 
 
-def magnitude(matrix: Matrix, scale: Array) -> float:
+def magnitude(matrix: Matrix, scale: Array | None = None) -> float:
     """The largest row sum of a Jacobian whose unknowns are in units of `scale`."""
+    scale = np.ones(matrix.shape[0]) if scale is None else scale
     return float((abs(matrix) @ scale / scale).max())
 
 

@@ -27,7 +27,9 @@ class Table:
     notes: Sequence[str] = ()
 
     def _cells(self) -> list[list[str]]:
-        return [[format_value(cell) for cell in row] for row in (self.header, *self.rows)] if self.rows else []
+        return (
+            [[format_value(cell) for cell in row] for row in (self.header, *self.rows)] if self.rows else []
+        )
 
     def __str__(self) -> str:
         cells = self._cells()
@@ -132,9 +134,9 @@ class Result:
         """Draw the named quantities, and return the Axes."""
         return import_module("bifkit.plotting").plot(self, *names, ax=ax, **options)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a figure, a table or the whole result, according to the extension of `path`."""
-        import_module("bifkit.storage").save(self, path)
+    def save(self, path: str | PathLike[str], *names: str) -> None:
+        """Write a figure of the named quantities, a table or the whole result, by the extension of `path`."""
+        import_module("bifkit.storage").save(self, path, *names)
 
     def to_frame(self) -> Any:
         """The computed values as a pandas DataFrame."""

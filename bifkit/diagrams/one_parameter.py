@@ -1,0 +1,160 @@
+"""The survey of one parameter: where it starts, and where it switches branches."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.continuation.controls import Controls
+from bifkit.continuation.ranges import Ranges
+from bifkit.continuation.system import Event, Node
+from bifkit.continuation.trace import Trace
+from bifkit.diagrams.survey import Rule, Start, Survey
+from bifkit.equilibria.newton import solve_equilibrium
+from bifkit.equilibria.roots import Search
+from bifkit.equilibria.search import conservation_notes
+from bifkit.equilibria.system import EquilibriumSystem, equilibrium_system
+from bifkit.families.recognition import family_dimension
+from bifkit.fields.scales import estimate_scales
+from bifkit.fields.vector_field import VectorField
+from bifkit.results.point import Point
+
+#: Besides its ends and the model's own value, an ODE's range is searched at these fractions for isolas.
+INTERIOR = (0.29, 0.53, 0.77)
+#: Up to this size the search is thorough enough that following the flow adds no equilibria.
+SEARCHED = 12
+#: The types of point at which a cycle meets an equilibrium, and how closely, scaled, the two must agree.
+MEETINGS, MEETING_DISTANCE = ("H", "HOM", "SNIC"), 1e-5
+
+
+class LineSurvey(Survey):
+    """Equilibria, and through the rules for them families and cycles, as one parameter varies."""
+
+    def __init__(
+        self, field: VectorField, p: Array, guess: Array, ranges: Ranges, controls: Controls,
+        *, start: str | Point, depth: int, cycles: bool,
+    ) -> None:  # fmt: skip
+        rules: list[Rule] = [LineSurvey._beside, _cycle_rule] if cycles else [LineSurvey._beside]  # type: ignore[list-item]
+        super().__init__(field, p, ranges, estimate_scales(field, p, ranges, [guess]), controls, rules, depth)
+        self.cycles, self.index = cycles, field.index(next(iter(ranges)))
+        self.notes += conservation_notes(field)
+        self.seed(partial(self._first_starts, guess, start))
+
+    def _first_starts(self, guess: Array, start: str | Point) -> Iterator[Start | Trace]:
+        field, seeds = self.field, []
+        on_cycle = isinstance(start, Point) and start.orbit is not None
+        nearest = None if on_cycle else solve_equilibrium(field, guess, self.p, self.scales)
+        if (
+            nearest is not None
+            and field.margins(nearest, self.p, self.scales.state).min() > -MEETING_DISTANCE
+        ):
+            seeds.append((nearest, self.p))
+        for p in self._searched() if start == "all" else ():
+            search = Search(field, p, self.scales)
+            seeds += [(u, p) for u in search.run()]
+            self.notes += [
+                note for note in search.notes if note not in self.notes and field.model.space is None
+            ]
+        self.rescale(estimate_scales(field, self.p, self.ranges, [u for u, _ in seeds]))
+        self.system = equilibrium_system(field, self.p, self.ranges, self.scales)
+        for u, p in seeds:
+            yield from self._through(u, p)
+        if isinstance(start, Point):
+            yield from self._on(start) if on_cycle else ()
+        elif self.cycles or start == "initial" or field.size > SEARCHED or not seeds:
+            self.seed(self._from_flow)  # Queued, so that a cycle is traced from its Hopf point if it has one.
+
+    def _searched(self) -> Iterator[Array]:
+        low, high = self.system_range
+        fractions = INTERIOR if self.field.model.space is None and self.field.size <= SEARCHED else ()
+        spread = np.geomspace if low * high > 0 and max(high / low, low / high) > 100 else np.linspace
+        inner = spread(low, high, 101)[[round(100 * fraction) for fraction in fractions]]
+        for value in dict.fromkeys([self.p[self.index], low, high, *inner]):
+            p = self.p.copy()
+            p[self.index] = value
+            yield p
+
+    @property
+    def system_range(self) -> tuple[float, float]:
+        return next(iter(self.ranges.values()))
+
+    def _from_flow(self) -> Iterator[Start | Trace]:
+        from bifkit.diagrams.flow import reached
+
+        point = reached(self.field, self.p)
+        if point is not None:
+            yield from self._on(point)
+
+    def _on(self, point: Point) -> Iterator[Start | Trace]:
+        if point.orbit is None:
+            p = np.array(list(point.parameters.values()))
+            yield from self._through(self.field.unknowns(point.profile or point.state, p, point.grid), p)
+        elif self.cycles:
+            from bifkit.diagrams.cycle_starts import starts_on
+
+            yield from starts_on(self, point)
+
+    def _through(self, u: Array, p: Array) -> Iterator[Start | Trace]:
+        if family_dimension(self.field, u, p, self.scales):
+            yield from self._family(u, p)
+        else:
+            yield from self._sorted(self.system.starts_at(u, p[self.index]))
+
+    def _sorted(self, starts: Iterable[tuple[EquilibriumSystem, Node]]) -> Iterator[Start | Trace]:
+        """Each start as one of an ordinary branch or, where its Jacobian stays singular, of a family."""
+        for system, node in starts:
+            u, p = system.split(node.x)
+            if family_dimension(self.field, u, p, self.scales):
+                yield from self._family(u, p)
+            else:
+                yield Start(system, node)
+
+    def _family(self, u: Array, p: Array) -> Iterable[Start | Trace]:
+        from bifkit.diagrams.family_starts import traces_through
+
+        return traces_through(self, u, p)
+
+    def _beside(self, traced: Trace, event: Event) -> Iterator[Start | Trace]:
+        """The other equilibria at a branch point, and those that a cycle or a family runs into."""
+        system = traced.system
+        if isinstance(system, EquilibriumSystem):
+            if event.type in ("BP", "KINK"):
+                yield from self._sorted(system.starts_beside(event))
+        elif event.type in (*MEETINGS, "FAM", "END"):
+            u, p = self._equilibrium_of(self.registry[event].point)
+            if u is not None:
+                yield from self._sorted(self.system.starts_at(u, p[self.index]))
+
+    def _equilibrium_of(self, point: Point) -> tuple[Array | None, Array]:
+        """The equilibrium that a point names by its state."""
+        p = np.array(list(point.parameters.values()))
+        guess = self.field.unknowns(point.profile or point.state, p, point.grid)
+        u = guess if point.type == "SNIC" else solve_equilibrium(self.field, guess, p, self.scales)
+        close = u is not None and np.abs((u - guess) / self.scales.at(guess)).max() <= MEETING_DISTANCE
+        return (u if close else None), p
+
+    def link(self) -> None:
+        """Put each end of a branch of cycles on the branch of its saddle or fold too."""
+        equilibria = [traced for traced in self.traces if isinstance(traced.system, EquilibriumSystem)]
+        for entry in self.registry.entries:
+            if entry.point.type not in MEETINGS or set(entry.traces) & set(equilibria):
+                continue
+            u, p = self._equilibrium_of(entry.point)
+            for traced in equilibria if u is not None else ():
+                place = traced.locate(self.system.place(np.asarray(u), p[[self.index]]), MEETING_DISTANCE)
+                if place is not None:
+                    event = Event(entry.point.type, place[1])
+                    traced.insert(place[0], event)
+                    self.registry.add(traced, event, entry)
+                    break
+
+
+def _cycle_rule(survey: Survey, traced: Trace, event: Event) -> Iterable[Start | Trace]:
+    if event.type not in ("H", "PD", "BPC"):
+        return ()
+    from bifkit.diagrams.cycle_starts import starts_from
+
+    return starts_from(survey, traced, event)

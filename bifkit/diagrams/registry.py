@@ -1,0 +1,96 @@
+"""The special points of a diagram, each kept once however many branches find it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bifkit.continuation.ranges import Box
+from bifkit.continuation.system import Event
+from bifkit.continuation.trace import Trace
+from bifkit.results.point import Point
+
+#: Points this close in scaled parameters and states are one. It is the stepper's resolution.
+SAME = 1e-6
+#: The mean and the extremes of a cycle depend on its mesh by this much.
+SAME_CYCLE = 2e-3
+#: Where a family is met, what each branch by itself takes for a point of one of these types is the FAM.
+ABSORBED = frozenset({"BP", "END", "ZH", "CP", "BT"})
+
+
+@dataclass(eq=False)
+class Entry:
+    point: Point
+    #: The branches through the point.
+    traces: list[Trace] = field(default_factory=list)
+
+
+class Registry:
+    def __init__(self, box: Box, scales: dict[str, float]) -> None:
+        self._box, self._scales = box, scales
+        self.entries: list[Entry] = []
+        self._of_event: dict[Event, Entry] = {}
+
+    def __getitem__(self, event: Event) -> Entry:
+        return self._of_event[event]
+
+    def find(self, point: Point) -> Entry | None:
+        return next((entry for entry in self.entries if self._same(entry.point, point)), None)
+
+    def add(self, trace: Trace, event: Event, entry: Entry | None = None) -> bool:
+        """Record an event of a branch, as `entry` if it is known to be that. True if the point is new."""
+        new = False
+        if entry is None:
+            point = trace.system.point(event.node, event)
+            entry = self.find(point)
+            if entry is None:
+                entry, new = Entry(point), True
+                self.entries.append(entry)
+            elif point.type == "FAM":
+                entry.point = point
+        if trace not in entry.traces:
+            entry.traces.append(trace)
+        self._of_event[event] = entry
+        return new
+
+    def _same(self, a: Point, b: Point) -> bool:
+        types = {a.type, b.type}
+        if len(types) > 1 and not ("FAM" in types and types & ABSORBED):
+            return False
+        first, second = (np.array([point.parameters[name] for name in self._box.names]) for point in (a, b))
+        if (np.abs(first - second) > SAME * self._box.scale(first)).any():
+            return False
+        if a.type == "UZ" and (a.note != b.note or (a.orbit is None) != (b.orbit is None)):
+            return False
+        if a.omega and b.omega and abs(a.omega - b.omega) > SAME_CYCLE * a.omega:
+            return False
+        if "FAM" in types and len(self._box.names) > 1:
+            return True  # In a plane of parameters the whole family is one point.
+        tolerance = SAME if a.orbit is None and b.orbit is None else SAME_CYCLE
+        return all(self._agree(a, b, name, tolerance) for name in a.state)
+
+    def _agree(self, a: Point, b: Point, name: str, tolerance: float) -> bool:
+        first, second = [a.state[name]], [b.state[name]]
+        if a.orbit is not None and b.orbit is not None:
+            first += [a.orbit[name].min(), a.orbit[name].max()]
+            second += [b.orbit[name].min(), b.orbit[name].max()]
+        elif a.profile is not None and b.profile is not None:
+            first, second = a.profile[name].tolist(), b.profile[name].tolist()
+        scale = max(self._scales[name], *map(abs, first))
+        return bool(np.abs(np.subtract(first, second)).max() <= tolerance * scale)
+
+    def labelled(self, names: dict[Trace, str]) -> dict[Entry, Point]:
+        """The points in order of their parameters, numbered within each type."""
+        counts: Counter[str] = Counter()
+        points = {}
+        for entry in sorted(self.entries, key=self._order):
+            counts[entry.point.type] += 1
+            label = f"{entry.point.type}{counts[entry.point.type]}"
+            points[entry] = replace(entry.point, label=label, branches=tuple(names[t] for t in entry.traces))
+        return points
+
+    def _order(self, entry: Entry) -> list[float]:
+        values = np.array([entry.point.parameters[name] for name in self._box.names])
+        return [*np.round(self._box.place(values), 9).tolist(), *entry.point.state.values()]

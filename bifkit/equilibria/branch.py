@@ -1,0 +1,86 @@
+"""`trace_equilibria`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
+
+from bifkit.arrays import Array
+from bifkit.continuation.controls import Controls, Options
+from bifkit.continuation.ranges import Ranges, checked_ranges
+from bifkit.continuation.trace import trace
+from bifkit.equilibria.newton import solve_equilibrium
+from bifkit.equilibria.roots import Search
+from bifkit.equilibria.system import equilibrium_system
+from bifkit.errors import ComputationError, InputError
+from bifkit.families.recognition import family_dimension
+from bifkit.fields.build import build_field
+from bifkit.fields.scales import estimate_scales
+from bifkit.fields.vector_field import VectorField
+from bifkit.model import Model
+from bifkit.results.branch import Branch
+from bifkit.results.point import Point
+
+#: A saved point may lie this share of a range's width outside it, by rounding.
+RANGE_SLACK = 1e-9
+
+
+def trace_equilibria(
+    model: Model,
+    vary: Mapping[str, Sequence[float]],
+    *,
+    start: Point | Mapping[str, Any] | None = None,
+    **options: Unpack[Options],
+) -> Branch:
+    """One branch of equilibria as a parameter varies, with its folds, branch points and Hopf points.
+
+    `start` is a point of an earlier result, or values of states and parameters to start Newton's method
+    from. By default it is the model's initial state. For `options`, see `Options`.
+    """
+    model.require_autonomous("continuation")
+    ranges = checked_ranges(model, vary)
+    controls = Controls.checked(options, (*model.states, *ranges))
+    field, p, guess = prepared(model, ranges, start)
+    scales = estimate_scales(field, p, ranges, [guess])
+    u = solve_equilibrium(field, guess, p, scales)
+    if u is None or field.margins(u, p, scales.state).min() < -RANGE_SLACK:
+        roots = Search(field, p, scales).run()
+        u = min(roots, key=lambda root: float(abs((root - guess) / scales.state).max()), default=None)
+    name, index = next(iter(ranges)), field.index(next(iter(ranges)))
+    if u is None:
+        raise ComputationError(
+            f"no equilibrium was found at {name} = {p[index]:g}; try another value or start"
+        )
+    system = equilibrium_system(field, p, ranges, estimate_scales(field, p, ranges, [u]))
+    for system, node in system.starts_at(u, p[index]):  # noqa: B020
+        if not family_dimension(field, *system.split(node.x), system.scales):
+            return trace(system, node, controls).branch("E1")
+    if family_dimension(field, u, p, scales):
+        raise InputError("the start lies on a family of equilibria; use trace_family or build_diagram")
+    raise ComputationError(f"no branch leaves the equilibrium at {name} = {p[index]:g}; try another value")
+
+
+def prepared(
+    model: Model, ranges: Ranges, start: Point | Mapping[str, Any] | None = None
+) -> tuple[VectorField, Array, Array]:
+    """The field, the parameters and the unknowns of a start. The model's own values are moved into range."""
+    if isinstance(start, Point):
+        if tuple(start.state) != model.states:
+            raise InputError(f"the start has the states {', '.join(start.state)}, so it is another model's")
+        model = model.with_parameters({k: v for k, v in start.parameters.items() if k in model.parameters})
+        for name, (low, high) in ranges.items():
+            if not -RANGE_SLACK <= (model.parameters[name] - low) / (high - low) <= 1 + RANGE_SLACK:
+                raise InputError(
+                    f"the start has {name} = {model.parameters[name]:g}, outside {low:g} to {high:g}"
+                )
+    elif isinstance(start, Mapping):
+        model = model.with_parameters({k: v for k, v in start.items() if k in model.parameters})
+        model = model.with_initial({k: v for k, v in start.items() if k not in model.parameters})
+    elif start is not None:
+        raise InputError(f"start must be a point or a mapping of names to values, not {type(start).__name__}")
+    model = model.with_parameters({k: min(max(model.parameters[k], a), b) for k, (a, b) in ranges.items()})
+    field = build_field(model, free=ranges)
+    p = field.parameters
+    if isinstance(start, Point):
+        return field, p, field.unknowns(start.profile or start.state, p, start.grid)
+    return field, p, field.initial_state(p)

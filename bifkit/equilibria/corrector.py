@@ -1,0 +1,133 @@
+"""The corrector of an ODE's equilibria as one kernel: Newton's method, tangent, spectrum and tests."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bifkit.arrays import Array, ComplexArray
+from bifkit.continuation.ranges import RELATIVE_SCALE
+from bifkit.continuation.system import BOUND_SLACK, ITERATIONS
+from bifkit.linalg.kernel import call, inner_kernel, kernel
+from bifkit.linalg.small import small_eigenvalues, solve_in_place
+from bifkit.linalg.spectrum import NOISE
+
+#: The rows of a system's table of constants, which has a column for each unknown and then the parameter.
+#: For the parameter, SCALE is its least scale and WIDTH that of its range; WIDTH is unused elsewhere.
+SCALE, WIDTH, LOWER, UPPER = range(4)
+#: The rows of a solution's array.
+X, TANGENT, WEIGHTS, TESTS, NOISES = range(5)
+#: The outcomes of the corrector.
+FAILED, INSIDE, OUTSIDE = range(3)
+
+#: A state that outgrows its scale is measured against this multiple of itself: 5 % a step at most.
+OUTGROWN = 2.5
+#: The tangent is known to this, which allows for a corrector that is ill-conditioned by 1e5.
+TANGENT_NOISE = 1e-11
+#: The equation of an extinct species is scaled up by this, so it is its own pivot and its zero stays exact.
+PIVOT_FIRST = 2.0**20
+
+
+@kernel
+def finish(out: Array, spectrum: ComplexArray, size: float, table: Array, share: float) -> int:
+    """Fill in `out` from its x and direction: weights, unit tangent, tests and their noise.
+
+    The tests are the tangent's parameter component and the real parts of the spectrum. `size` is that of
+    the Jacobian, and `share` is the weight of one unknown in the norm.
+    """
+    n, length, outcome = out.shape[1] - 1, 0.0, INSIDE
+    for i in range(n + 1):
+        x = out[X, i]
+        if i < n:
+            scale = max(table[SCALE, i], OUTGROWN * abs(x))
+            out[WEIGHTS, i] = share / scale
+        else:
+            scale = min(max(table[SCALE, n], RELATIVE_SCALE * abs(x)), table[WIDTH, n])
+            out[WEIGHTS, i] = 1 / scale
+        length += (out[TANGENT, i] * out[WEIGHTS, i]) ** 2
+        if min(x - table[LOWER, i], table[UPPER, i] - x) < -BOUND_SLACK * (
+            table[SCALE, i] if i < n else scale
+        ):
+            outcome = OUTSIDE
+    for i in range(n + 1):
+        out[TANGENT, i] /= math.sqrt(length)
+    out[TESTS, 0], out[NOISES, 0] = out[TANGENT, n] * out[WEIGHTS, n], TANGENT_NOISE
+    for i in range(len(spectrum)):
+        out[TESTS, i + 1], out[NOISES, i + 1] = spectrum[i].real, NOISE * size
+        length += spectrum[i].real
+    return outcome if math.isfinite(length) else FAILED
+
+
+@inner_kernel
+def _bordered(
+    system: Array, jacobian: Array, f: Array, by_parameter: Array, x: Array, origin: Array,
+    tangent: Array, weights: Array, step: float,
+) -> None:  # fmt: skip
+    """[J f_p; tangent] in scaled unknowns with rows of size one, then the residual and the last unit vector."""
+    n = len(f)
+    for i in range(n):
+        largest = abs(by_parameter[i]) / weights[n]
+        for j in range(n):
+            largest = max(largest, abs(jacobian[i * n + j]) / weights[j])
+        factor = (PIVOT_FIRST if x[i] == 0 and f[i] == 0 and by_parameter[i] == 0 else 1.0) / largest
+        for j in range(n):
+            system[i, j] = factor * jacobian[i * n + j] / weights[j]
+        system[i, n], system[i, n + 1], system[i, n + 2] = (
+            factor * by_parameter[i] / weights[n],
+            factor * f[i],
+            0.0,
+        )
+    system[n, n + 1], system[n, n + 2] = -step, 1.0
+    for j in range(n + 1):
+        system[n, j] = tangent[j] * weights[j]
+        system[n, n + 1] += system[n, j] * weights[j] * (x[j] - origin[j])
+
+
+@kernel
+def correct(
+    code: tuple[int, int, int, int, int], p: Array, table: Array, origin: Array, tangent: Array,
+    weights: Array, guess: Array, step: float, tolerance: float, slowest: float, out: Array,
+    spectrum: ComplexArray,
+) -> int:  # fmt: skip
+    """Solve f = 0 on the hyperplane at `step` along the tangent, into `out` and `spectrum`.
+
+    `code` holds the addresses of f, J, df/dp and LAPACK's dgeev, and the index of the parameter, whose
+    entry in p is overwritten.
+    """
+    n = len(guess) - 1
+    work = np.zeros((n + 3, n + 3))
+    x, f, by_parameter, system = out[X], work[0, :n], work[1, :n], work[2:]
+    jacobian = np.zeros((1, n * n))[0]
+    for i in range(n + 1):
+        x[i] = guess[i]
+    previous = math.inf
+    for iteration in range(ITERATIONS + 1):
+        p[code[4]] = x[n]
+        call(code[0], (1, x, p, f))
+        call(code[1], (1, x, p, jacobian))
+        call(code[2], (1, x, p, by_parameter))
+        _bordered(system, jacobian, f, by_parameter, x, origin, tangent, weights, step)
+        solve_in_place(system)
+        if previous <= tolerance:
+            break
+        size = 0.0
+        for i in range(n + 1):
+            size += system[i, n + 1] ** 2
+            x[i] -= system[i, n + 1] / weights[i]
+        size = math.sqrt(size)
+        if not size < (previous if iteration > 1 else math.inf) or iteration == ITERATIONS:
+            return FAILED
+        previous = size
+    size = slowest
+    for i in range(n + 1):
+        out[TANGENT, i] = system[i, n + 2] / weights[i]
+    for i in range(n):
+        row = 0.0
+        for j in range(n):
+            row += abs(jacobian[i * n + j]) * weights[i] / weights[j]
+        size = max(size, row)
+    if not math.isfinite(size + system[n, n + 2]):
+        return FAILED
+    small_eigenvalues(code[3], jacobian, spectrum)
+    return finish(out, spectrum, size, table, 1.0)

@@ -1,0 +1,181 @@
+"""Newton's method for equilibria: damped, deflated, from many starts at once, and its fall-backs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifkit.arrays import Array
+from bifkit.fields.scales import Scales
+from bifkit.fields.vector_field import VectorField
+from bifkit.linalg.matrices import factorise, rescaled, shifted
+
+Mask = NDArray[np.bool_]
+
+#: Converged: the scaled update is below this, and the next would be at rounding level.
+CONVERGED = 1e-10
+#: At a multiple root or on a family updates never get small, and a residual at rounding level must do.
+ROUNDING = 4e-15
+#: A residual above this is no root, whatever the update: the iteration has run into a pole.
+NO_ROOT = 1e-7
+#: Enough to cross several decades and then converge linearly on a triple root.
+ITERATIONS = 60
+#: A step may multiply an unknown's scale by this much at most, and is cut to a third this often.
+LONGEST, CUTS = 3.0, 3
+#: Singular values below this share of the largest count as zero.
+RANK = 1e-11
+
+
+@dataclass(frozen=True)
+class Newton:
+    """f(u, p) = 0 for each row of a batch. Unknowns marked in `pinned` keep their values."""
+
+    field: VectorField
+    p: Array
+    scales: Scales
+    #: For each unknown, the value at which it stays for ever, or NaN. Dividing f by the distance to such a
+    #: face deflates all the equilibria on it at once, and makes Lotka-Volterra equations linear.
+    faces: Array | None = None
+
+    def residuals(self, u: Array) -> Array:
+        """The largest entry of each row of f, against the size of its equation; inf where undefined."""
+        values = np.abs(self.field.rates(u, self.p)) / self.scales.rate
+        return np.nan_to_num(values.max(axis=1), nan=np.inf, posinf=np.inf)
+
+    def solve(
+        self, starts: Array, pinned: Mask | None = None, known: Array | None = None
+    ) -> tuple[Array, Mask]:
+        """Where each start ends, and whether that is a root. The `known` roots are deflated."""
+        u, solved = starts.copy(), np.zeros(len(starts), dtype=bool)
+        pinned = np.zeros(u.shape, dtype=bool) if pinned is None else pinned
+        active = np.arange(len(u))
+        with np.errstate(all="ignore"):
+            for _ in range(ITERATIONS):
+                here, scale = u[active], self.scales.at(u[active])
+                step, before = self._steps(here, scale, pinned[active]), self.residuals(here)
+                size = np.abs(step / scale).max(axis=1)
+                converged = (size <= CONVERGED) & (before <= NO_ROOT)
+                solved[active] = converged | (before <= ROUNDING)
+                u[active[converged]] += step[converged]
+                going = ~converged & np.isfinite(size) & (size > CONVERGED)
+                going &= (before > ROUNDING) | (size < 1e-3)
+                active, here, step, scale, before = (a[going] for a in (active, here, step, scale, before))
+                if not len(active):
+                    break
+                if known is not None and len(known):
+                    step, before = _deflated(here, step, known, self.scales), np.full(len(here), np.inf)
+                step /= np.maximum(np.abs(step / scale).max(axis=1, keepdims=True) / LONGEST, 1.0)
+                u[active] = self._damped(here, step, before, confined=active % 2 == 0)
+            solved[active] = self.residuals(u[active]) <= ROUNDING if len(active) else False
+        return u, solved
+
+    def _steps(self, u: Array, scale: Array, pinned: Mask) -> Array:
+        f, rows = self.field.rates(u, self.p), 1 / self.scales.rate
+        if self.field.sparse:
+            matrices = (
+                rescaled(self.field.jacobian(v, self.p), rows, s) for v, s in zip(u, scale, strict=True)
+            )
+            steps = [factorise(matrix)(rows * b) for matrix, b in zip(matrices, f, strict=True)]
+            return np.where(pinned, 0.0, -scale * np.array(steps))
+        jacobians, diagonal = self.field.jacobians(u, self.p), np.arange(u.shape[1])
+        if self.faces is not None:
+            jacobians[:, diagonal, diagonal] -= np.nan_to_num(f / (u - self.faces), posinf=0.0, neginf=0.0)
+        matrices = np.where(pinned[:, :, None] | pinned[:, None, :], 0.0, jacobians * scale[:, None, :])
+        sizes = np.abs(matrices).max(axis=2)
+        sizes = np.where(sizes > 0, sizes, self.scales.rate)
+        matrices /= sizes[:, :, None]
+        matrices[:, diagonal, diagonal] += pinned
+        right = np.where(pinned, 0.0, f / sizes)[:, :, None]
+        try:
+            return -scale * np.linalg.solve(matrices, right)[:, :, 0]
+        except np.linalg.LinAlgError:
+            return (
+                -scale
+                * (np.linalg.pinv(np.nan_to_num(matrices, posinf=0.0, neginf=0.0), RANK) @ right)[:, :, 0]
+            )
+
+    def _damped(self, u: Array, step: Array, before: Array, confined: Mask) -> Array:
+        """Steps cut back while the residual grows. `confined` rows stop short of the bounds."""
+        lower, upper = u + 0.999 * (self.field.lower - u), u + 0.999 * (self.field.upper - u)
+        inside = confined[:, None] & (lower <= u) & (u <= upper)
+        step = np.where(inside, np.clip(u + step, lower, upper) - u, step)
+        worse = np.arange(len(u))
+        for _ in range(CUTS):
+            worse = worse[self.residuals(u[worse] + step[worse]) >= np.maximum(2 * before[worse], NO_ROOT)]
+            if not len(worse):
+                break
+            step[worse] /= 3
+        return u + step
+
+    def project(self, starts: Array, pinned: Mask | None = None) -> tuple[Array, Mask]:
+        """The roots nearest the starts, by Levenberg-Marquardt steps with the damping |f|^2.
+
+        That converges fast on a family too, where Newton's method slides along it. Dense fields only.
+        """
+        u = starts.copy()
+        with np.errstate(all="ignore"):
+            for _ in range(ITERATIONS):
+                left, singular, right, scale = self.decompose(u, pinned)
+                f = np.nan_to_num(self.field.rates(u, self.p) / self.scales.rate, posinf=0.0, neginf=0.0)
+                damping = np.minimum((f**2).sum(axis=1, keepdims=True), singular[:, :1] ** 2)
+                gain = np.where(singular > RANK * singular[:, :1], singular / (singular**2 + damping), 0.0)
+                step = np.einsum("kji,kj->ki", right, gain * np.einsum("kij,ki->kj", left, f))
+                step /= np.maximum(np.abs(step).max(axis=1, keepdims=True), 1.0)
+                u -= scale * (step if pinned is None else np.where(pinned, 0.0, step))
+                if np.abs(step).max() <= CONVERGED:
+                    break
+            settled = np.abs(step).max(axis=1) <= 1e-4
+            return u, settled & (self.residuals(u) <= 100 * ROUNDING)
+
+    def decompose(self, u: Array, pinned: Mask | None = None) -> tuple[Array, Array, Array, Array]:
+        """The singular value decomposition of each scaled Jacobian, and the scales of the unknowns."""
+        scale = self.scales.at(u)
+        matrices = self.field.jacobians(u, self.p) * scale[:, None, :] / self.scales.rate[:, None]
+        if pinned is not None:
+            matrices = np.where(pinned[:, :, None] | pinned[:, None, :], np.eye(u.shape[1]), matrices)
+        return (*np.linalg.svd(np.nan_to_num(matrices, posinf=0.0, neginf=0.0)), scale)
+
+
+def _deflated(u: Array, step: Array, known: Array, scales: Scales) -> Array:
+    """Newton's step for M f, with M the product of 1 + 1/|u - root|, from the step for f itself."""
+    scale = scales.at(known)
+    offsets = (u[:, None, :] - known) / scale
+    distances = np.linalg.norm(offsets, axis=2)
+    slopes = np.einsum("kri,kri->kr", offsets, step[:, None, :] / scale) / (distances**2 * (1 + distances))
+    return step / (1 + slopes.sum(axis=1, keepdims=True))
+
+
+def _relaxed(field: VectorField, u: Array, p: Array, scales: Scales) -> Array:
+    """Where implicit Euler steps of growing length lead: pseudo-transient continuation."""
+    shift = scales.speed
+    for _ in range(4 * ITERATIONS):
+        scale = scales.at(u)
+        matrix = shifted(rescaled(field.jacobian(u, p), 1 / scale, scale), shift)
+        step = -factorise(matrix)(field.rate(u, p) / scale)
+        size = np.abs(step).max()
+        if size < 0.3 and np.isfinite(field.rate(u + scale * step, p)).all():
+            u, shift = u + scale * step, shift / (3 if size < 0.1 else 1)
+        else:
+            shift *= 4
+        if size <= CONVERGED and shift < RANK * scales.speed:
+            break
+    return u
+
+
+def solve_equilibrium(field: VectorField, guess: Array, p: Array, scales: Scales) -> Array | None:
+    """The equilibrium that a guess leads to, or None. On a family it is a member near the guess.
+
+    Damped Newton comes first, then Levenberg-Marquardt, then Newton again after following the flow.
+    """
+    newton, start = Newton(field, p, scales), np.array([guess], dtype=float)
+    with np.errstate(all="ignore"):
+        u, solved = newton.solve(start)
+        if not field.sparse and (not solved[0] or newton.decompose(u)[1][0, -1] < 100 * RANK):
+            nearest, reached = newton.project(start)
+            if reached[0]:
+                return nearest[0]
+        if not solved[0]:
+            u, solved = newton.solve(_relaxed(field, start[0], p, scales)[None])
+    return u[0] if solved[0] else None

@@ -1,0 +1,94 @@
+"""Equilibria of models in space: each bifurcation has a mode, and a uniform state stays uniform."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Array, ComplexArray, Matrix
+from bifkit.continuation.arc import Arc
+from bifkit.continuation.ranges import Ranges
+from bifkit.continuation.system import Event, Node
+from bifkit.equilibria.pattern_spectrum import UNIFORM, is_uniform, spectrum_at, state_scales
+from bifkit.equilibria.system import EquilibriumSystem
+from bifkit.fields.scales import Scales
+from bifkit.fields.spatial_field import SpatialField
+from bifkit.fields.spatial_modes import leading_mode, unresolved
+from bifkit.fields.vector_field import VectorField
+from bifkit.linalg.matrices import Solver
+from bifkit.linalg.spectrum import eigenvectors
+
+UNRESOLVED_MODE = "its mode is not resolved by the grid"
+
+
+def pattern_system(field: VectorField, p: Array, ranges: Ranges, scales: Scales) -> PatternSystem:
+    assert isinstance(field, SpatialField)
+    if field.slides:
+        from bifkit.equilibria.ring_patterns import RingSystem
+
+        return RingSystem(field, p, ranges, scales)
+    return PatternSystem(field, p, ranges, scales)
+
+
+class PatternSystem(EquilibriumSystem):
+    """Equilibria on a grid.
+
+    In a homogeneous model the uniform states are an invariant subspace, unless the ends are held. Newton's
+    updates are kept in it, so that rounding cannot push a uniform branch onto a pattern near a threshold.
+    """
+
+    field: SpatialField
+
+    def __init__(self, field: SpatialField, p: Array, ranges: Ranges, scales: Scales) -> None:
+        super().__init__(field, p, ranges, scales)
+        self.sizes = state_scales(field, scales.state)
+
+    def is_uniform(self, x: Array, tolerance: float = UNIFORM) -> bool:
+        return is_uniform(self.field, *self.split(x), self.sizes, tolerance)
+
+    def levelled(self, x: Array) -> Array:
+        """The uniform part of a solution, or of a change in one."""
+        field = self.field
+        totals = np.bincount(field.state_of, field.weights * x[:-1])[field.state_of]
+        return np.append(totals / np.bincount(field.state_of, field.weights)[field.state_of], x[-1])
+
+    def linearise(self, x: Array, origin: Node, border: Array) -> tuple[Array, Solver]:
+        residual, solve = super().linearise(x, origin, border)
+        if self.field.space.boundary == "dirichlet" or not self.is_uniform(x):
+            return residual, solve
+        return residual, lambda b: self.levelled(solve(b))
+
+    def spectrum(self, jacobian: Matrix, u: Array, p: Array) -> ComplexArray:
+        return spectrum_at(self.field, jacobian, u, p, self.scales)
+
+    def examine(self, arc: Arc) -> list[Event]:
+        events = super().examine(arc)
+        for event in events:
+            if event.type in ("LP", "BP", "H"):
+                self.characterise(event, arc)
+        return events
+
+    def critical_vectors(self, event: Event) -> Any:
+        """A basis, in rows, of the eigenvectors whose eigenvalue is on the axis at a bifurcation."""
+        expansion, details = self.expansion(event.node.x), event.details
+        value = 1j * (details.get("omega") or 0.0)
+        return (
+            eigenvectors(expansion.jacobian, value, details.get("multiplicity") or 1)[0].T * expansion.scale
+        )
+
+    def characterise(self, event: Event, arc: Arc) -> None:
+        """Add the leading mode of the critical eigenvectors."""
+        field, p, space = self.field, self.split(event.node.x)[1], self.field.space
+        vectors = self.critical_vectors(event)
+        shapes = np.hstack([field.nodal_direction(v, p) / self.sizes for v in (*vectors.real, *vectors.imag)])
+        mode = leading_mode(space, field.operators.nodes, shapes)
+        wavenumber = (2 if space.boundary == "periodic" else 1) * np.pi * mode / field.length(p)
+        event.details |= {"mode": mode, "wavenumber": wavenumber}
+        if unresolved(space, shapes[:, [np.abs(shapes).max(axis=0).argmax()]]).any():
+            event.details["note"] = "; ".join(filter(None, [event.details.get("note"), UNRESOLVED_MODE]))
+
+    def columns(self, nodes: list[Node]) -> dict[str, Any]:
+        for node in nodes[:: 1 + len(nodes) // 20] + nodes[-1:]:
+            self.field.check_resolution(*self.split(node.x))
+        return super().columns(nodes)

@@ -1,0 +1,124 @@
+"""First solutions of branches: through a regular equilibrium, or on each side of a branch point."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.continuation.system import BOUND_SLACK, Node, sketch
+from bifkit.equilibria.corrector import OUTGROWN
+from bifkit.fields.scales import Scales
+from bifkit.fields.vector_field import VectorField
+from bifkit.linalg.matrices import factorise_bordered
+from bifkit.linalg.spectrum import eigenvectors
+
+if TYPE_CHECKING:
+    from bifkit.equilibria.system import EquilibriumSystem
+
+#: The scaled distances from a branch point at which its branches are sought. The first is far enough to
+#: be well-conditioned, and the second is for a point with others close by.
+RADII = (1e-3, 3e-5)
+#: A solution further than this multiple of the radius belongs to some other branch.
+REACH = 4.0
+#: Directions tried at a branch point of multiplicity m, which has up to 3^m half-branches: this times 3^m.
+DIRECTIONS, MOST_DIRECTIONS = 8, 1500
+#: Newton's method leaves a multiple root about this far off, so a smaller eigenvalue may well be zero.
+NEARLY_SINGULAR = 1e-5
+
+
+def snapped(field: VectorField, u: Array, scales: Scales) -> Array:
+    """u, or rows of u, with what rounding left just outside a bound put on it."""
+    inside = np.clip(u, field.lower, field.upper)
+    return np.where(np.abs(inside - u) <= 10 * BOUND_SLACK * scales.state, inside, u)
+
+
+def _weights(system: EquilibriumSystem, x: Array) -> Array:
+    states = system.share / np.maximum(system.scales.state, OUTGROWN * np.abs(x[:-1]))
+    return np.append(states, 1 / system.box.scale(x[-1:]))
+
+
+def through(system: EquilibriumSystem, x: Array) -> list[Node]:
+    """The solution x, heading for larger parameters; or, if x is singular, its neighbours."""
+    up = np.zeros(len(x))
+    up[-1] = 1.0
+    origin = sketch(x, up, _weights(system, x))
+    node = system.correct(origin, 0.0, x)
+    reached = node or system.complete(x, up, origin)
+    if reached is None or reached.spectrum is None:
+        return []
+    zeros = int(np.count_nonzero(np.abs(reached.spectrum) <= NEARLY_SINGULAR * system.slowest))
+    if node is not None and not zeros:
+        return [node]
+    return around(system, x, max(zeros, 1)) or [node] * (node is not None)  # type: ignore[list-item]
+
+
+def around(system: EquilibriumSystem, x: Array, multiplicity: int) -> list[Node]:
+    """The solutions on a small sphere about x, each heading away from it.
+
+    Every branch leaves along the null space of [J f_p]. Newton's method on the hyperplanes normal to many
+    directions in that space finds them at any multiplicity, with no branching equation to solve.
+    """
+    weights = _weights(system, x)
+    basis = _null_space(system, x, multiplicity, weights)
+    if basis is None:
+        return []
+    if multiplicity == 1:
+        angles = 0.1 + np.linspace(0, 2 * np.pi, 2 * DIRECTIONS, endpoint=False)
+        shares = np.column_stack([np.cos(angles), np.sin(angles)])
+    else:
+        count = min(DIRECTIONS * 3**multiplicity, MOST_DIRECTIONS)
+        shares = np.random.default_rng(0).standard_normal((count, multiplicity + 1))
+    found: list[Node] = []
+    for radius in RADII:
+        for direction in shares @ basis.T:
+            origin = sketch(x, direction, weights)
+            if any(_heading(node, x, weights) @ (origin.tangent * weights) > 0.999 for node in found):
+                continue
+            node = system.correct(origin, radius, x + radius * origin.tangent)
+            if node is None or np.linalg.norm((node.x - x) * weights) > REACH * radius:
+                continue
+            if not any(_same_ray(node, other, x, weights) for other in found):
+                found.append(node)
+        if len(found) >= 4:
+            break
+    return [_on_faces(system, node) for node in found if node.inside]
+
+
+def _heading(node: Node, x: Array, weights: Array) -> Array:
+    offset = (node.x - x) * weights
+    return offset / np.linalg.norm(offset)
+
+
+def _same_ray(first: Node, second: Node, x: Array, weights: Array) -> bool:
+    """Whether the chord between two solutions lies along both their tangents, as on one smooth arc."""
+    chord, mean = (second.x - first.x) * weights, (first.tangent + second.tangent) * weights
+    across = chord - mean * (chord @ mean) / max(mean @ mean, 1e-300)
+    same_side = _heading(first, x, weights) @ _heading(second, x, weights) > 0
+    return bool(same_side and np.linalg.norm(across) <= 1e-3 * np.linalg.norm(chord) + BOUND_SLACK)
+
+
+def _on_faces(system: EquilibriumSystem, node: Node) -> Node:
+    """The same solution with its rounded zeros exact, so that a branch on an invariant face stays on it."""
+    zero = np.abs(node.x * node.weights) <= BOUND_SLACK
+    zero &= np.abs(node.tangent * node.weights) <= NEARLY_SINGULAR
+    zero[-1] = False
+    x = np.where(zero, 0.0, node.x)
+    return system.correct(sketch(x, np.where(zero, 0.0, node.tangent), node.weights), 0.0, x) or node
+
+
+def _null_space(system: EquilibriumSystem, x: Array, multiplicity: int, weights: Array) -> Array | None:
+    """A basis of the null space of [J f_p] at a branch point, orthonormal in the norm of the weights."""
+    expansion = system.expansion(x)
+    by_parameter = system.field.parameter_derivative(expansion.u, expansion.p, system.index) / expansion.scale
+    with np.errstate(all="ignore"):
+        right, left = (basis.real for basis in eigenvectors(expansion.jacobian, 0j, multiplicity))
+        solve = factorise_bordered(expansion.jacobian, left, right.T, np.zeros((multiplicity, multiplicity)))
+        response = -solve(np.append(by_parameter, np.zeros(multiplicity)))[:-multiplicity]
+    basis = np.vstack(
+        [np.column_stack([right, response]) * expansion.scale[:, None], np.eye(multiplicity + 1)[-1]]
+    )
+    if not np.isfinite(basis).all():
+        return None
+    return np.linalg.qr(basis * weights[:, None])[0] / weights[:, None]

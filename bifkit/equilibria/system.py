@@ -1,0 +1,220 @@
+"""Equilibria in one parameter, as a defining system: f(u, p) = 0 in x = (u, p)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Array, ComplexArray, Matrix
+from bifkit.continuation.arc import Arc
+from bifkit.continuation.ranges import Box, Ranges
+from bifkit.continuation.system import DefiningSystem, Event, Node
+from bifkit.equilibria import bifurcations, corrector, kinks, starts
+from bifkit.equilibria.normal_forms import Expansion
+from bifkit.fields.ode import OdeField
+from bifkit.fields.scales import Scales
+from bifkit.fields.vector_field import VectorField
+from bifkit.linalg.matrices import Solver, factorise_bordered, rescaled
+from bifkit.linalg.small import dgeev_address
+from bifkit.linalg.spectrum import eigenvalues, magnitude
+from bifkit.results.branch import End
+
+#: A state this many times its typical size is on its way to infinity.
+UNBOUNDED = 1e9
+
+
+class FieldSystem(DefiningSystem):
+    """What all curves of equilibria share. x begins with the field's unknowns and ends with the parameters."""
+
+    def __init__(self, field: VectorField, p: Array, ranges: Ranges, scales: Scales) -> None:
+        self.field, self.p, self.scales, self.box = field, p.copy(), scales, Box(ranges)
+        self.indices = [field.index(name) for name in ranges]
+        #: The weight of one unknown, so that the norm does not grow with the grid.
+        self.share = 1.0 if field.model.space is None else (len(field.model.states) / field.size) ** 0.5
+        #: The slowest typical rate. A Jacobian that vanishes is judged against it.
+        self.slowest = float((scales.rate / scales.state).min())
+
+    def split(self, x: Array) -> tuple[Array, Array]:
+        """The field's unknowns and all parameters."""
+        p = self.p.copy()
+        p[self.indices] = x[-len(self.indices) :]
+        return x[: self.field.size], p
+
+    def expansion(self, x: Array) -> Expansion:
+        u, p = self.split(x)
+        return Expansion(self.field, u, p, self.scales.at(u))
+
+    def margins(self, node: Node) -> Array:
+        u, p = self.split(node.x)
+        size = 1 - np.abs(u / self.scales.state).max() / UNBOUNDED
+        return np.concatenate(
+            [self.box.margins(p[self.indices]), [size], self.field.margins(u, p, self.scales.state)]
+        )
+
+    def limit(self, index: int) -> End:
+        index -= 2 * len(self.indices)
+        if index < 0:
+            return self.box.limit(index + 2 * len(self.indices))
+        if index == 0:
+            return End("unbounded", "goes to infinity")
+        model = self.field.model
+        if model.space is not None:
+            return End("bound", "leaves the bounds")
+        side, place = divmod(index - 1, len(model.states))
+        name = model.states[place]
+        return End("bound", f"leaves the bounds at {name} = {model.bounds[name][side]:g}")
+
+    def quantities(self, node: Node) -> Mapping[str, float]:
+        u, p = self.split(node.x)
+        names, values = (*self.field.model.states, *self.box.names), self.field.observe(u, p)
+        return dict(zip(names, [*values.tolist(), *p[self.indices].tolist()], strict=True))
+
+    def place(self, u: Array, values: Array) -> Array:
+        """The position of unknowns and parameter values, or of rows of them: logarithmic far out."""
+        states = self.share * np.arcsinh(u / self.scales.state) / corrector.OUTGROWN
+        return np.concatenate([states, self.box.place(values)], axis=-1)
+
+    def position(self, node: Node) -> Array:
+        return self.place(node.x[: self.field.size], node.x[-len(self.indices) :])
+
+    def positions(self, nodes: list[Node]) -> Array:
+        x = np.array([node.x for node in nodes])
+        return self.place(x[:, : self.field.size], x[:, -len(self.indices) :])
+
+    def stable(self, node: Node) -> bool:
+        assert node.spectrum is not None
+        return bool(node.spectrum[0].real < -node.noise[-1])
+
+    def describe(self, node: Node) -> dict[str, Any]:
+        u, p = self.split(node.x)
+        where = self.field.describe(starts.snapped(self.field, u, self.scales), p)
+        return {"type": "EQ", **where, "stable": self.stable(node), "eigenvalues": node.spectrum}
+
+    def columns(self, nodes: list[Node]) -> dict[str, Any]:
+        field, x = self.field, np.array([node.x for node in nodes])
+        u, varied = starts.snapped(field, x[:, : field.size], self.scales), x[:, -len(self.indices) :]
+        model = field.model.with_parameters(dict(zip(field.model.parameters, self.p.tolist(), strict=True)))
+        profiles = None
+        if isinstance(field, OdeField) and not field.eliminated:
+            states = u
+        else:
+            rows = [(row, self.split(node.x)[1]) for row, node in zip(u, nodes, strict=True)]
+            states = np.array([field.observe(*row) for row in rows])
+            if model.space is not None:
+                shapes: list[Any] = [field.profiles(*row) for row in rows]
+                profiles = {name: np.array([shape[name] for shape in shapes]) for name in model.states}
+        values = dict(
+            zip((*model.states, *self.box.names), np.hstack([states, varied]).T.copy(), strict=True)
+        )
+        return {
+            "model": model,
+            "vary": self.box.names,
+            "values": values,
+            "stable": np.array([self.stable(node) for node in nodes]),
+            "eigenvalues": _padded([node.spectrum for node in nodes]),
+            "profiles": profiles,
+            "grid": field.grid(self.p),
+        }
+
+
+def _padded(spectra: list[Any]) -> ComplexArray:
+    lengths = set(map(len, spectra))
+    if len(lengths) == 1:
+        return np.array(spectra)
+    table = np.full((len(spectra), max(lengths)), np.nan, dtype=complex)
+    for row, spectrum in zip(table, spectra, strict=True):
+        row[: len(spectrum)] = spectrum
+    return table
+
+
+class EquilibriumSystem(FieldSystem):
+    """The tests of a node are dp/ds, then the field's switches, then the real parts of its eigenvalues."""
+
+    kind = "equilibrium"
+
+    def __init__(self, field: VectorField, p: Array, ranges: Ranges, scales: Scales) -> None:
+        super().__init__(field, p, ranges, scales)
+        box, far = self.box, UNBOUNDED * scales.state
+        self.index = self.indices[0]
+        self.switch_count = len(field.switches(field.initial_state(p), p))
+        states = [scales.state, scales.state, np.maximum(field.lower, -far), np.minimum(field.upper, far)]
+        self._table = np.column_stack([states, [box.floor, box.width, box.low, box.high]])
+        self._plain = isinstance(field, OdeField) and not field.eliminated and not self.switch_count
+        self._code = None
+        if isinstance(field, OdeField):
+            addresses = field.rate_address, field.jacobian_address, field.parameter_address(self.index)
+            self._code, self._scratch = (*addresses, dgeev_address(), self.index), p.copy()
+
+    def correct(self, origin: Node, step: float, guess: Array) -> Node | None:
+        if self._code is None:
+            return super().correct(origin, step, guess)
+        out, spectrum = np.empty((5, len(guess))), np.empty(len(guess) - 1, np.complex128)
+        outcome = corrector.correct(
+            self._code, self._scratch, self._table, origin.x, origin.tangent, origin.weights, guess,
+            float(step), self.tolerance, self.slowest, out, spectrum,
+        )  # fmt: skip
+        if outcome == corrector.FAILED:
+            return None
+        node = Node(out[0], out[1], out[2], out[3], out[4], spectrum, outcome == corrector.INSIDE)
+        return node if self._plain else self._supplemented(node)
+
+    def linearise(self, x: Array, origin: Node, border: Array) -> tuple[Array, Solver]:
+        u, p = self.split(x)
+        rows, columns = 1 / self.scales.rate, np.append(self.scales.at(u), 1 / origin.weights[-1])
+        by_parameter = rows * self.field.parameter_derivative(u, p, self.index) * columns[-1]
+        last, matrix = border * columns, rescaled(self.field.jacobian(u, p), rows, columns[:-1])
+        solve = factorise_bordered(matrix, by_parameter[:, None], last[None, :-1], last[None, -1:])
+        return self.field.rate(u, p), lambda b: columns * solve(np.append(rows * b[:-1], b[-1]))
+
+    def spectrum(self, jacobian: Matrix, u: Array, p: Array) -> ComplexArray:
+        """The eigenvalues that decide stability, from the Jacobian in scaled unknowns."""
+        return eigenvalues(jacobian)
+
+    def complete(self, x: Array, direction: Array, origin: Node) -> Node | None:
+        u, p = self.split(x)
+        scale = self.scales.at(u)
+        jacobian = rescaled(self.field.jacobian(u, p), 1 / scale, scale)
+        size = max(magnitude(jacobian), self.slowest)
+        if not np.isfinite(size):
+            return None
+        spectrum, out = self.spectrum(jacobian, u, p), np.empty((5, len(x)))
+        out[corrector.X], out[corrector.TANGENT] = x, direction
+        if corrector.finish(out, spectrum, size, self._table, self.share) == corrector.FAILED:
+            return None
+        tests, noise = out[corrector.TESTS :, : len(spectrum) + 1].copy()
+        return self._supplemented(Node(*out[: corrector.TESTS].copy(), tests, noise, spectrum))
+
+    def _supplemented(self, node: Node) -> Node:
+        """With the switches among its tests, and held to the bounds that the kernel does not know."""
+        if self.switch_count:
+            switches, noise = kinks.switches(self, node)
+            node.tests, node.noise = np.insert(node.tests, 1, switches), np.insert(node.noise, 1, noise)
+        node.inside = bool(self.margins(node).min() >= -corrector.BOUND_SLACK)
+        return node
+
+    def examine(self, arc: Arc) -> list[Event]:
+        if self.switch_count:
+            return kinks.examine(self, arc)
+        return bifurcations.examine(self, arc)
+
+    def detour(self, node: Node) -> tuple[Event | End, Node | None] | None:
+        return kinks.detour(self, node)
+
+    def starts_at(self, u: Array, value: float) -> list[tuple[EquilibriumSystem, Node]]:
+        """A solution on each branch through the equilibrium u, with the system that traces it."""
+        return [(self, node) for node in starts.through(self, np.append(u, value))]
+
+    def starts_beside(self, event: Event) -> list[tuple[EquilibriumSystem, Node]]:
+        """A solution on each half-branch that leaves a branch point, the known ones among them."""
+        multiplicity = event.details.get("multiplicity") or 1
+        return [(self, node) for node in starts.around(self, event.node.x, multiplicity)]
+
+
+def equilibrium_system(field: VectorField, p: Array, ranges: Ranges, scales: Scales) -> EquilibriumSystem:
+    if field.model.space is None:
+        return EquilibriumSystem(field, p, ranges, scales)
+    from bifkit.equilibria.patterns import pattern_system
+
+    return pattern_system(field, p, ranges, scales)
