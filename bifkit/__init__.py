@@ -20,6 +20,10 @@ _HOMES = {
     "trace_equilibria": "equilibria.branch",
     "trace_cycles": "cycles.branch",
     "trace_family": "families.family",
+    "solve_for_family": "families.existence",
+    "verify_cosymmetry": "families.defect",
+    "find_cosymmetries": "families.polynomials",
+    "derive_family_conditions": "families.conditions",
     "trace_locus": "loci.branch",
     "switch_branch": "diagrams.switching",
     "build_diagram": "diagrams.build",
@@ -32,6 +36,7 @@ _HOMES = {
     "Branch": "results.branch",
     "Diagram": "results.diagram",
     "Equilibria": "results.point",
+    "Family": "results.family",
     "Orbit": "results.point",
     "Point": "results.point",
 }

@@ -14,6 +14,8 @@ from bifkit.families.sections import observation
 
 #: Random states, beyond one for each dimension, at which a conservation law is tried.
 TRIALS = 8
+#: How far from the family they go, scaled: a law that holds only on one side of a kink is none.
+FURTHEST = 30.0
 #: A law holds when its scaled rate of change is below this; a null vector is known to about 1e-13.
 CONSERVED = 1e-11
 #: The spectrum is constant when it varies less than this, relatively. A double eigenvalue is known to 1e-8.
@@ -50,7 +52,8 @@ def explain(start: Member, members: Sequence[Member]) -> tuple[str, str]:
 def _laws(chart: Chart) -> Array:
     """Rows c in the span of the left null vectors with c f(u) = 0 at random states, in echelon form."""
     field, sizes = chart.field, chart.units / spread(chart.field)
-    shifts = np.random.default_rng(0).uniform(-0.3, 0.3, (4 * (TRIALS + chart.dimension), field.size))
+    shifts = np.random.default_rng(0).uniform(-1, 1, (4 * (TRIALS + chart.dimension), field.size))
+    shifts *= np.geomspace(0.1, FURTHEST, len(shifts))[:, None]
     states = chart.u + shifts * sizes
     states = np.where((states < field.lower) | (states > field.upper), chart.u - shifts * sizes, states)
     rates = field.rates(states, chart.p) / chart.rates

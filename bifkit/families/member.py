@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from bifkit.arrays import Array, ComplexArray
+from bifkit.continuation.system import BOUND_SLACK
 from bifkit.families.chart import Chart
 from bifkit.families.recognition import eigenvalues_across
 from bifkit.linalg.matrices import is_sparse, rescaled
@@ -17,8 +18,6 @@ from bifkit.linalg.spectrum import NOISE, eigenvalues, magnitude, rightmost_firs
 
 #: Deflation and the error of the member itself cost about this factor on the noise of an eigenvalue.
 DEFLATION_LOSS = 50
-#: An unknown this close to a bound, in scaled units, is put on it.
-ON_BOUND = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +84,7 @@ def snapped(chart: Chart) -> Array:
     """The chart's point, with an extinct species at exactly zero."""
     u = chart.u
     for bound in (chart.field.lower, chart.field.upper):
-        u = np.where(np.abs(u - bound) <= ON_BOUND * chart.units, bound, u)
+        u = np.where(np.abs(u - bound) <= BOUND_SLACK * chart.units, bound, u)
     return u
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,19 +12,20 @@ from numpy.typing import NDArray
 
 from bifkit import progress
 from bifkit.arrays import Array
-from bifkit.continuation.system import BOUND_SLACK
+from bifkit.continuation.arc import Arc
+from bifkit.continuation.system import BOUND_SLACK, Event, Unresolved
 from bifkit.families.chart import Chart, spread
 from bifkit.families.member import Member
 from bifkit.families.nullspace import orthonormal
 from bifkit.families.sections import Section, planes
 from bifkit.families.slow import slowness
-from bifkit.families.system import DEPARTURE, NO_LONGER_SLOW, meets_another, position
+from bifkit.families.system import DEPARTURE, NO_LONGER_SLOW, FamilySystem, position
 from bifkit.families.triangulation import edges_of, triangulate
-from bifkit.linalg.roots import bracketed_root
+
 
 #: A trial mesh has this scaled spacing, and a finer one follows until there are about `NODES` nodes.
 FIRST_SPACING = 0.3
-NODES = 200
+NODES = 300
 REFINEMENTS = 6
 #: A mesh is given up beyond this many nodes.
 MOST_NODES = 3000
@@ -31,8 +33,6 @@ MOST_NODES = 3000
 CLEARANCE = (0.7, 0.45, 1e-6)
 #: A family that passes the first multiple of the size of its start is unbounded, and covered up to the second.
 WIDE_WINDOW, WINDOW = 100.0, 4.0
-#: A zero on an edge is located to this share of the edge.
-ON_EDGE = 1e-12
 
 _HEXAGON = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(6) * np.pi / 3])
 
@@ -52,43 +52,37 @@ class Mesh:
     def edges(self) -> list[tuple[int, int]]:
         return edges_of(self.triangles)
 
-    def zeros(self, function: Callable[[Member], float], noise: float = 0.0) -> Iterator[Member]:
-        """Where a function changes sign along the edges: points of its zero curve."""
-        values = np.array([function(member) for member in self.members])
+    def crossings(self) -> Iterator[Event]:
+        """The points at which the edges cut the curves where stability changes."""
         for i, j in self.edges:
-            if values[i] * values[j] < 0 and min(abs(values[i]), abs(values[j])) > noise:
-                yield self._zero_between(self.members[i], self.members[j], function)
+            if self.members[i].unstable_count != self.members[j].unstable_count and (arc := self._arc(i, j)):
+                with suppress(Unresolved):
+                    yield from arc.system.examine(arc)
 
-    def _zero_between(self, first: Member, last: Member, function: Callable[[Member], float]) -> Member:
-        chart, seen = first.chart, {0.0: first, 1.0: last}
-        move = chart.right.T @ ((last.chart.u - chart.u) / chart.units)
+    def level(self, name: str, value: float) -> Iterator[Member]:
+        """The points at which the edges cut the curve on which a state has this value."""
+        start = self.members[0].chart
+        column = start.field.model.states.index(name)
+        excess = [start.field.observe(member.chart.u, start.p)[column] - value for member in self.members]
+        yield from (member for member, miss in zip(self.members, excess, strict=True) if miss == 0)
+        for i, j in self.edges:
+            if excess[i] * excess[j] < 0 and (arc := self._arc(i, j)):
+                with suppress(Unresolved):
+                    yield arc.root(lambda node, arc=arc: arc.system.quantities(node)[name] - value)[1].data  # type: ignore[misc]
 
-        def value(share: float) -> float:
-            if share not in seen:
-                stepped = chart.step(share * move)
-                reached = stepped and self.section.reach(stepped)
-                # Where two families cross the corrector is singular, and the nearest member serves.
-                seen[share] = Member.at(reached) if reached else seen[min(seen, key=lambda s: abs(s - share))]
-            return function(seen[share])
-
-        return seen[bracketed_root(value, 0.0, 1.0, ON_EDGE)]
-
-    def crossings(self) -> Iterator[tuple[str, Member, dict[str, object]]]:
-        """The type, the member and the details of each change in the number of unstable eigenvalues."""
-        counts = [member.unstable_count for member in self.members]
-        noise = max(member.noise for member in self.members)
-        for place in range(min(counts), max(counts)):
-            for member in self.zeros(lambda m, k=place: m.across[min(k, len(m.across) - 1)].real, noise):  # type: ignore[misc]
-                value = member.across[place]
-                if value.imag > noise:
-                    yield "H", member, {"omega": float(value.imag), "stable": False}
-                elif value.imag >= -noise:
-                    note = (
-                        "another family crosses"
-                        if meets_another(member.chart)
-                        else "a real eigenvalue crosses zero"
-                    )
-                    yield "BP", member, {"note": note, "stable": False}
+    def _arc(self, i: int, j: int) -> Arc | None:
+        """An edge as a step of the stepper, along the path that a plane cuts from the family."""
+        first, last = self.members[i].chart, self.members[j].chart
+        chord, frame = last.u - first.u, _frame(first, self.section)
+        along = frame.T @ (chord / first.units)
+        normal = frame @ [-along[1], along[0]] / first.units
+        system = FamilySystem(first, self.section & planes(normal[None], first.u))
+        start, end = system.node_at(first, chord), system.node_at(last, chord)
+        if start is None or end is None:
+            return None
+        return Arc(
+            system, start, end, float((end.x - start.x) @ (start.tangent * start.weights**2)), shortest=True
+        )
 
 
 def cover(start: Chart, section: Section) -> Mesh:

@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifkit.arrays import Array
+from bifkit.continuation.system import BOUND_SLACK
+from bifkit.equilibria.newton import solve_equilibrium
+from bifkit.equilibria.roots import Search
 from bifkit.errors import ComputationError
 from bifkit.families.chart import CONVERGED, ROUNDING, Chart, measure
 from bifkit.families.recognition import recognise
@@ -27,6 +30,8 @@ COMPARABLE = 1e3
 NUDGES = (0.5, -0.5)
 #: The most states that are nudged.
 NUDGED = 8
+#: Up to this many states the whole phase space is searched for equilibria as well.
+SEARCHED = 8
 SLIDES = 40
 #: Sliding along a family stops at this scaled move; any member is as good a start as its neighbour.
 SLID = 1e-10
@@ -75,7 +80,11 @@ def around_initial_state(field: VectorField) -> tuple[Scales, list[Find]]:
     """What lies around the model's initial state, nearest first, and the scales that it was judged in."""
     p = field.parameters
     target, scales = field.initial_state(p), estimate_scales(field, p)
-    finds = nearby(field, target, p, scales, [])
+    known = Search(field, p, scales).run() if field.model.space is None and field.size <= SEARCHED else []
+    solved = solve_equilibrium(field, target, p, scales)
+    if solved is not None and field.margins(solved, p, scales.state).min() >= -BOUND_SLACK:
+        known = [*known, solved]
+    finds = nearby(field, target, p, scales, known)
     if not finds:
         raise ComputationError(
             "no equilibrium was found within the bounds; give an initial state nearer to one"

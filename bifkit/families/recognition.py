@@ -24,6 +24,8 @@ REACH = 0.1
 #: A family that curls up too tightly to go that far in `WALK_STEPS` must at least go this far.
 SHORT_REACH = 0.005
 WALK_STEPS = 24
+#: A step that lands further away than this many of its lengths may have jumped to another curve.
+OVERSHOOT = 1.03
 #: The first step of a walk, and the radius at which families through a crossing are looked for.
 FIRST_STEP = 0.004
 #: Gauss-Newton iterations on that circle. A simple zero needs about five.
@@ -32,14 +34,23 @@ CIRCLE_ITERATIONS = 12
 NEUTRAL = 1e-12
 
 
-def family_dimension(field: VectorField, u: Array, p: Array, scales: Scales) -> int:
+def family_dimension(field: VectorField, u: Array, p: Array, scales: Scales, *, shifts: bool = True) -> int:
     """The dimension of the family through the equilibrium u.
 
     It is 0 at an isolated equilibrium, and also at a fold, a branch point or a near miss, which have a
-    zero eigenvalue but no other equilibria at a finite distance.
+    zero eigenvalue but no other equilibria at a finite distance. Without `shifts`, the translates of a
+    pattern on a homogeneous ring do not count.
     """
     chart = recognise(field, u, p, scales)
-    return 0 if chart is None else chart.dimension
+    return 0 if chart is None else chart.dimension - (not shifts and _slides(chart))
+
+
+def _slides(chart: Chart) -> bool:
+    """Whether the point is a pattern whose every translate is an equilibrium."""
+    if not getattr(chart.field, "slides", False):
+        return False
+    shapes = chart.field.profiles(chart.u, chart.p) or {}
+    return any(np.ptp(values) > NULL * np.abs(values).max() + ROUNDING for values in shapes.values())
 
 
 def eigenvalues_across(eigenvalues: ComplexArray, dimension: int) -> ComplexArray:
@@ -106,7 +117,7 @@ def walk(chart: Chart, direction: Array) -> Iterator[tuple[float, Chart]]:
     gone, step = 0.0, FIRST_STEP
     for _ in range(WALK_STEPS):
         ahead = chart.step(step * direction)
-        if ahead is None or chart.distance(ahead.u) > 2 * step:
+        if ahead is None or chart.distance(ahead.u) > OVERSHOOT * step:
             step /= 4
             continue
         chart, gone, step = ahead, gone + step, 3 * step

@@ -9,14 +9,14 @@ import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.continuation.controls import Controls
-from bifkit.continuation.system import Event
+
 from bifkit.errors import ComputationError
 from bifkit.families.breakdown import Breakdown
 from bifkit.families.chart import Chart
 from bifkit.families.member import Member
 from bifkit.families.mesh import WINDOW, cover
-from bifkit.families.sections import Section, planes
-from bifkit.families.system import FamilySystem, arclength, position, unit_tangent
+from bifkit.families.sections import Section
+from bifkit.families.system import FamilySystem, arclength, unit_tangent
 from bifkit.results.branch import UNFINISHED
 
 
@@ -54,8 +54,7 @@ def sample(start: Chart, section: Section, controls: Controls, breakdown: Breakd
         return _mesh(start, section, controls, selecting)
     if freedom == 1:
         return _curve(FamilySystem(start, section, breakdown and breakdown.both), controls, selecting)
-    across = (start.right @ section.directions(start)[:, 1:]).T / start.units
-    path = _curve(FamilySystem(start, section & planes(across, start.u)), controls, None)
+    path = _curve(FamilySystem(start, section.path(start)), controls, None)
     path.details["closed"] = False
     path.notes.append(
         "The members lie on one path through the family; choose another, or a slice, with `where`"
@@ -69,11 +68,8 @@ def _curve(system: FamilySystem, controls: Controls, breakdown: Breakdown | None
         raise ComputationError("the Jacobian is not finite on the family; start from another member")
     if breakdown is not None:
         charts = [node.data.chart for node in traced.nodes]
-        for zero in breakdown.selective_zeros(charts, _chain(len(charts))):
-            if found := traced.locate(position(zero), system.sameness):
-                row, near = found
-                exact = system.complete(np.append(zero.u, zero.sigma), near.tangent, near)
-                traced.insert(row, Event("SEL", near if near is traced.nodes[row] else exact or near))
+        for zero in breakdown.selective_zeros(charts, chain(len(charts))):
+            system.mark(traced, zero, "SEL")
     nodes = traced.nodes
     states = np.array([node.data.chart.u for node in nodes])
     tangents = np.array([unit_tangent(node) for node in nodes])
@@ -87,11 +83,12 @@ def _curve(system: FamilySystem, controls: Controls, breakdown: Breakdown | None
     }
     marks = [(row, event.type, event.details) for row, event in traced.events]
     return Sample(
-        [node.data for node in nodes], _chain(len(nodes)), marks, arclength(nodes), tangents, details
+        [node.data for node in nodes], chain(len(nodes)), marks, arclength(nodes), tangents, details
     )
 
 
-def _chain(count: int) -> list[tuple[int, int]]:
+def chain(count: int) -> list[tuple[int, int]]:
+    """The edges of a curve."""
     return [(row, row + 1) for row in range(count - 1)]
 
 
@@ -101,16 +98,10 @@ def _mesh(start: Chart, section: Section, controls: Controls, breakdown: Breakdo
     result = Sample(list(mesh.members), mesh.edges, details=details)
     for zero in breakdown.selective_zeros(result.charts, result.edges) if breakdown else ():
         result.append(Member.at(zero), "SEL", {})
-    for kind, member, fields in mesh.crossings():
-        result.append(member, kind, fields)
-    vector_field = start.field
+    for event in mesh.crossings():
+        result.append(event.node.data, event.type, event.details)
     for name, value in controls.marks:
-        index = vector_field.model.states.index(name)
-
-        def excess(member: Member, index: int = index, value: float = value) -> float:
-            return float(vector_field.observe(member.chart.u, start.p)[index] - value)
-
-        for member in [*(m for m in mesh.members if excess(m) == 0), *mesh.zeros(excess)]:
+        for member in mesh.level(name, value):
             result.append(member, "UZ", {"note": f"{name} = {value:.10g}"})
     if mesh.clipped:
         result.notes.append(f"The family goes on: the mesh stops at {WINDOW:g} times the size of its start")

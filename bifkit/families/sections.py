@@ -55,6 +55,13 @@ class Section:
             return np.eye(chart.dimension)
         return np.linalg.svd(self.scaled(chart.u, chart.units)[1] @ chart.right)[2][self.count :].T
 
+    def path(self, chart: Chart, heading: Array | None = None) -> Section:
+        """This section with planes added that leave one path: through the chart's point, along `heading`."""
+        free = chart.right @ self.directions(chart)
+        if heading is not None:
+            free = free @ np.linalg.svd((heading / chart.units)[None] @ free)[2].T
+        return self & planes(free[:, 1:].T / chart.units, chart.u)
+
     def cuts(self, chart: Chart) -> bool:
         """Whether each condition takes away one dimension here."""
         slopes = self.scaled(chart.u, chart.units)[1] @ chart.right

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.arrays import Array
-from bifkit.families.chart import Chart, singular_chart
+from bifkit.families.chart import ROUNDING, Chart, singular_chart
 from bifkit.families.member import Member
 from bifkit.families.recognition import SHORT_REACH, directions, walk
 from bifkit.fields.vector_field import VectorField
@@ -15,6 +15,8 @@ from bifkit.linalg.spectrum import eigenvalues
 SLOW = 1e-3
 #: A gap further up the spectrum shows a stiff model, and not a family that has just been missed.
 MOST_DIMENSIONS = 4
+#: Motion that grows faster than this power of the distance leaves a degenerate equilibrium, as at a cusp.
+FLATTEST = 2.5
 
 
 def slowness(member: Member) -> float:
@@ -38,5 +40,8 @@ def slow_chart(field: VectorField, u: Array, p: Array, typical: Array) -> Chart 
 
 
 def _stays_slow(chart: Chart, direction: Array) -> bool:
-    path = list(walk(chart, direction))
-    return bool(path) and path[-1][0] >= SHORT_REACH and all(slowness(Member.at(c)) < SLOW for _, c in path)
+    path = [(gone, slowness(Member.at(ahead))) for gone, ahead in walk(chart, direction)]
+    if not path or path[-1][0] < SHORT_REACH or max(value for _, value in path) >= SLOW:
+        return False
+    (near, first), (far, last) = path[0], path[-1]
+    return last <= max(ROUNDING / SLOW, first * (far / near) ** FLATTEST)

@@ -61,10 +61,7 @@ class FamilySystem(DefiningSystem):
         change = self.field.observe(chart.u + tangent, self.p) - self.field.observe(chart.u, self.p)
         sizes = np.abs(self.field.observe(chart.units, self.p)) + np.abs(change)
         moving = change[np.abs(change) > COINCIDENT * sizes]
-        direction = np.append(-tangent if len(moving) and moving[0] < 0 else tangent, 0 * chart.sigma)
-        x = np.append(chart.u, chart.sigma)
-        origin = sketch(x, direction, self._weights(chart), Member.at(chart))
-        node = self.complete(x, direction, origin)
+        node = self.node_at(chart, -tangent if len(moving) and moving[0] < 0 else tangent)
         if node is None:
             return None
         traced = trace(self, node, controls)
@@ -72,6 +69,21 @@ class FamilySystem(DefiningSystem):
             if end.reason in TRUE_ENDS:
                 traced.insert(row, Event("END", traced.nodes[row]))
         return traced
+
+    def node_at(self, chart: Chart, heading: Array) -> Node | None:
+        """The node at a point of the curve, with its tangent on the side of `heading`."""
+        tangent = chart.tangents @ self.section.directions(chart)[:, 0]
+        tangent *= np.copysign(1.0, tangent @ (heading / chart.units**2))
+        x, direction = np.append(chart.u, chart.sigma), np.append(tangent, 0 * chart.sigma)
+        return self.complete(x, direction, sketch(x, direction, self._weights(chart), Member.at(chart)))
+
+    def mark(self, traced: Trace, chart: Chart, kind: str) -> None:
+        """Add a special point to a traced curve, if it lies on it."""
+        node = self.node_at(chart, chart.tangents[:, 0])
+        found = node and traced.locate(self.position(node), self.sameness)
+        if node and found:
+            row, near = found
+            traced.insert(row, Event(kind, near if near is traced.nodes[row] else node))
 
     def _weights(self, chart: Chart) -> Array:
         return np.append(1 / chart.units, np.ones(chart.dimension))
