@@ -17,7 +17,7 @@ from bifkit.plotting.dispatch import draw
 from bifkit.plotting.figures import axes_for
 from bifkit.plotting.labels import add_label
 from bifkit.plotting.motion import chosen
-from bifkit.plotting.quantities import choose_axes, quantities
+from bifkit.plotting.quantities import choose_axes, quantities, visible_rows
 from bifkit.plotting.spectra import draw_spectra, draw_spectrum_along
 from bifkit.plotting.style import COLORMAP, INK, line_style
 from bifkit.plotting.typesetting import plain, typeset
@@ -94,12 +94,13 @@ def _draw_spectra(
     branches = [b for b in branches if getattr(b, what) is not None and along in quantities(b)]
     if not branches:
         raise InputError(f"there are no {what} to draw: equilibria have eigenvalues, and cycles multipliers")
-    curves = [(quantities(branch)[along], getattr(branch, what)) for branch in branches]
+    curves = [(quantities(b)[along][visible_rows(b)], getattr(b, what)[visible_rows(b)]) for b in branches]
     if view != "spectrum":
         return draw_spectra(curves, along, multipliers=multipliers, ax=ax, count=options["count"])
     look = {key: options[key] for key in ("count", "part", "label", "color")}
     axes = draw_spectrum_along(curves, along, multipliers=multipliers, ax=ax, **look)
-    for branch, (values, _) in zip(branches, curves, strict=True):
+    for branch in branches:
+        values = quantities(branch)[along]
         for row, point in zip(branch.rows, branch.points, strict=True):
             if is_selected(point, options["points"]):
                 position = (float(values[row]), float(multipliers))

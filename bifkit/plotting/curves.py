@@ -12,7 +12,7 @@ from bifkit.arrays import Array
 from bifkit.plotting.figures import axes_for, next_color
 from bifkit.plotting.labels import add_label
 from bifkit.plotting.legends import add_entry
-from bifkit.plotting.quantities import quantities, solid_steps, stretches
+from bifkit.plotting.quantities import quantities, solid_steps, stretches, visible_rows
 from bifkit.plotting.style import GREY, INK, MARKERS, STABLE, UNSTABLE, kind_style, line_style
 from bifkit.plotting.typesetting import plain, typeset
 from bifkit.results.branch import Branch
@@ -28,9 +28,9 @@ Selection = bool | str | Collection[str]
 def draw_curve(ax: Any, columns: Sequence[Array], solid: NDArray[np.bool_], color: str) -> None:
     """A curve through two or three columns, dashed on the steps that are not `solid`."""
     for rows, stable in stretches(solid):
-        ax.plot(
-            *(column[rows] for column in columns), color=color, zorder=2 + stable / 2, **line_style(stable)
-        )
+        # Two dashed lines on top of each other would fill each other's gaps, and pass for a stable one.
+        layer = {"zorder": 2.5} if stable else {"zorder": 2, "gapcolor": ax.get_facecolor()}
+        ax.plot(*(column[rows] for column in columns), color=color, **layer, **line_style(stable))
     if not len(solid):
         ax.plot(*columns, ".", color=color)
 
@@ -82,9 +82,10 @@ def draw_branches(
         shade, entry = kind_style(branch.locus or branch.kind)
         if color is None and (branch.locus or len({other.kind for other, _ in drawn}) > 1):
             add_entry(ax, plain(entry), color=shade, **STABLE)
-        curves, solid = _curves(branch, columns, names), solid_steps(branch)
+        curves, rows = _curves(branch, columns, names), visible_rows(branch)
+        solid = solid_steps(branch)[rows.start : rows.stop - 1]
         for curve in curves:
-            draw_curve(ax, curve, solid, color or shade)
+            draw_curve(ax, [column[rows] for column in curve], solid, color or shade)
         if not solid.all():
             _explain_dashes(ax, branch, color or shade)
         for row, point in zip(branch.rows, branch.points, strict=True):

@@ -24,6 +24,7 @@ from bifkit.errors import InputError
 from bifkit.model.names import unknown_name
 from bifkit.plotting.figures import styled
 from bifkit.plotting.legends import arrange_legend
+from bifkit.plotting.quantities import is_flat
 from bifkit.plotting.typesetting import caption
 
 TEXTS = ("title", "xlabel", "ylabel", "zlabel")
@@ -54,6 +55,7 @@ def compose(result: Any, names: Sequence[str], ax: Axes | None, options: dict[st
         options["label"] = caption(options["label"])
     with styled(ax):
         ax = picture(result, *names, ax=ax, **options)
+        _hide_noise(ax)
         for key, value in settings.items():
             try:
                 getattr(ax, f"set_{key}")(value)
@@ -61,6 +63,14 @@ def compose(result: Any, names: Sequence[str], ax: Axes | None, options: dict[st
                 raise InputError(f"{key}={value!r}: {error}") from None
         arrange_legend(ax, legend)
     return ax
+
+
+def _hide_noise(ax: Axes) -> None:
+    """A constant is drawn as a level line, and not as its last digits magnified."""
+    left, bottom, right, top = ax.dataLim.extents
+    if ax.name != "3d" and bottom < top and is_flat(bottom, top):
+        ax.update_datalim([(left, 0.95 * top), (right, 1.05 * top)])
+        ax.autoscale_view()
 
 
 def _check(

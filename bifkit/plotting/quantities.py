@@ -13,6 +13,17 @@ from bifkit.errors import InputError
 from bifkit.model.names import unknown_name
 from bifkit.results.branch import Branch
 
+#: Values that differ by less than this share of their size are one value and the solver's error.
+FLAT = 1e-7
+#: A branch that runs off to infinity is drawn up to this many times the size that it has elsewhere,
+REACH = 2.0
+#: which is wherever the parameter is further than this share of its span from the asymptote.
+ASYMPTOTE = 0.05
+
+
+def is_flat(low: float, high: float) -> bool:
+    return high - low <= FLAT * max(abs(low), abs(high))
+
 
 def extremes(branch: Branch, state: str) -> tuple[Array, Array]:
     """The least and the greatest value of a state, over the period and over space."""
@@ -40,7 +51,7 @@ def quantities(branch: Branch) -> dict[str, Array]:
 def choose_axes(
     branches: Sequence[Branch], vary: Sequence[str], names: Sequence[str], views: Iterable[str] = ()
 ) -> tuple[str, ...]:
-    """The quantities on the axes. One name goes against the parameter; none stands for the first state."""
+    """The quantities on the axes. One name goes against the parameter; the default is a state that changes."""
     if len(names) > 3:
         raise InputError(f"a picture has at most three axes, and {len(names)} names were given")
     known = dict.fromkeys(name for branch in branches for name in quantities(branch))
@@ -54,9 +65,30 @@ def choose_axes(
     if len(names) > 1 or (len(vary) > 1 and not names):
         return tuple(names or vary[:2])
     model = branches[0].model
+    state = next((state for state in model.states if _changes(branches, state)), model.states[0])
     # A pattern has much the same mean as the flat state that it leaves, so its peak shows it better.
-    first = model.states[0] if model.space is None else f"max({model.states[0]})"
-    return (vary[0] if vary else "s", names[0] if names else first)
+    default = state if model.space is None else f"max({state})"
+    return (vary[0] if vary else "s", names[0] if names else default)
+
+
+def _changes(branches: Sequence[Branch], state: str) -> bool:
+    values = np.concatenate([column for branch in branches for column in extremes(branch, state)])
+    return not is_flat(values.min(), values.max())
+
+
+def visible_rows(branch: Branch) -> slice:
+    """All rows but the far reaches of an unbounded end, which would flatten the rest of a picture."""
+    runaways = [row for row, end in zip((0, -1), branch.ends, strict=True) if end.reason == "unbounded"]
+    if not runaways or not branch.vary:
+        return slice(0, len(branch))
+    sizes = np.array([np.abs(extremes(branch, state)).max(axis=0) for state in branch.model.states]).T
+    parameter = branch.values[branch.vary[0]]
+    typical = (np.abs(parameter[:, None] - parameter[runaways]) > ASYMPTOTE * np.ptp(parameter)).all(axis=1)
+    typical &= not is_flat(parameter.min(), parameter.max())
+    typical[[*branch.rows, sizes.sum(axis=1).argmin()]] = True
+    usual = sizes[typical].max(axis=0)
+    near = np.flatnonzero((sizes <= REACH * np.where(usual > 0, usual, usual.max() or 1)).all(axis=1))
+    return slice(max(near[0] - 1, 0) if 0 in runaways else 0, near[-1] + 2 if -1 in runaways else len(branch))
 
 
 def solid_steps(branch: Branch) -> NDArray[np.bool_]:

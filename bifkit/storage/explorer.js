@@ -72,7 +72,11 @@ function curveTraces(curve, names, spans, listed) {
       }
       const line = { color: curve.color, width: solid ? 2.6 : 1.6, dash: solid ? "solid" : "6px,4px" };
       const marker = { color: curve.color, size: 7, symbol: solid ? "circle" : "circle-open" };
-      traces.push({ ...trace, mode: curve.joined && last > first ? "lines" : "markers", line, marker, hoverinfo: "text" });
+      const mode = curve.joined && last > first ? "lines" : "markers";
+      // Two dashed lines on top of each other would fill each other's gaps, and pass for a stable one.
+      const backing = { ...trace, mode, line: { color: "white", width: line.width }, hoverinfo: "skip", showlegend: false };
+      if (!solid && mode === "lines") traces.push({ ...backing, layer: 0 });
+      traces.push({ ...trace, mode, line, marker, hoverinfo: "text", layer: Number(solid) });
     }
   }
   return traces;
@@ -109,7 +113,8 @@ function span(name) {
   let [low, high] = [Infinity, -Infinity];
   for (const curve of scene.curves) {
     for (const key of [name, `min(${name})`, `max(${name})`].filter((key) => Object.hasOwn(curve.columns, key))) {
-      for (const value of curve.columns[key]) if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
+      const shown = curve.columns[key].slice(curve.stretches[0][0], curve.stretches.at(-1)[1] + 1);
+      for (const value of shown) if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
     }
   }
   return high > low ? high - low : 1;
@@ -121,7 +126,7 @@ function drawDiagram() {
   const listed = new Set();
   const inPlane = scene.plane && names.every((name) => scene.plane.includes(name));
   const curves = scene.curves.filter((curve) => !inPlane || curve.inPlane);
-  const traces = curves.flatMap((curve) => curveTraces(curve, names, spans, listed));
+  const traces = curves.flatMap((curve) => curveTraces(curve, names, spans, listed)).sort((a, b) => a.layer - b.layer);
   const type = element("logarithmic").checked ? "log" : "linear";
   const layout = {
     xaxis: axis(symbol(names[0])), yaxis: axis(symbol(names[1]), { type }), hovermode: "closest",
@@ -193,7 +198,7 @@ function drawSpectrum({ eigenvalues, multipliers }) {
   const shrink = values.map(([re, im]) => (multipliers ? Math.min(1, scene.farMultiplier / Math.hypot(re, im)) : 1));
   const dots = {
     x: values.map(([re], i) => re * shrink[i]), y: values.map(([, im], i) => im * shrink[i]), mode: "markers",
-    text: values.map(complex), hoverinfo: "text",
+    text: values.map(complex), hoverinfo: "text", cliponaxis: false,
     marker: { size: 9, color: scene.palette[0], symbol: shrink.map((factor) => (factor < 1 ? "diamond-open" : "circle")) },
   };
   const circle = { type: "circle", x0: -1, x1: 1, y0: -1, y1: 1, line: GUIDE };

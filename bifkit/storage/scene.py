@@ -12,7 +12,7 @@ import numpy as np
 
 from bifkit.errors import InputError
 from bifkit.model import Model
-from bifkit.plotting.quantities import choose_axes, quantities, solid_steps, stretches
+from bifkit.plotting.quantities import choose_axes, quantities, solid_steps, stretches, visible_rows
 from bifkit.plotting.style import FAR_MULTIPLIER, PALETTE, kind_style
 from bifkit.plotting.typesetting import GREEK, symbol_parts
 from bifkit.results.branch import Branch
@@ -49,7 +49,7 @@ def _family(family: Family, names: Sequence[str]) -> dict[str, Any]:
     measures = {
         f"{kind}({name})": rate for kind, table in rates.items() for name, rate in (table or {}).items()
     }
-    branch = replace(branch, measures={**branch.measures, **measures})
+    branch = replace(branch, label="Family", measures={**branch.measures, **measures})
     if family.s is None and not names:
         names = sorted(family.values, key=lambda name: -np.ptp(family[name]))[:2]
     scene = _scene(family.model, (), [branch], (*family.points, *family.equilibria), names)
@@ -107,7 +107,9 @@ def _curve(branch: Branch, vary: tuple[str, ...]) -> dict[str, Any]:
         if "(" in name and name not in facts and (is_cycle or model.space is not None)
     ]
     color, entry = kind_style(branch.locus or branch.kind)
-    runs = [(rows.start, rows.stop - 1, solid) for rows, solid in stretches(solid_steps(branch))]
+    first, stop, _ = visible_rows(branch).indices(len(branch))
+    steps = solid_steps(branch)[first : stop - 1]
+    runs = [(first + rows.start, first + rows.stop - 1, solid) for rows, solid in stretches(steps)]
     return jsonable(
         {
             "label": branch.label,
