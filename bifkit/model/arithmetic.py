@@ -8,7 +8,9 @@ from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 
 import sympy
-from sympy import Expr
+from sympy import Expr, S
+from sympy.functions.elementary.piecewise import ExprCondPair
+from sympy.logic.boolalg import Boolean
 
 from bifkit.errors import InputError
 from bifkit.model import limits
@@ -66,12 +68,12 @@ def add(terms: Iterable[Expr]) -> Expr:
 
 
 def multiply(factors: Iterable[Expr]) -> Expr:
-    coefficient, others = sympy.S.One, []
+    coefficient, others = S.One, []
     for factor in factors:
         scale, rest = factor.as_coeff_Mul()
-        if scale is not sympy.S.One:
+        if scale is not S.One:
             coefficient = checked(coefficient * scale)
-        if rest is not sympy.S.One:
+        if rest is not S.One:
             others.append(rest)
     return _checked_terms(sympy.Mul(coefficient, *others))
 
@@ -87,8 +89,8 @@ def _checked_terms(expr: Expr) -> Expr:
 def power(base: Expr, exponent: Expr) -> Expr:
     if base is sympy.E:
         return exponential(exponent)
-    if base is sympy.S.Zero and not exponent.is_number:
-        return sympy.Piecewise((1, sympy.Eq(exponent, 0, evaluate=False)), (0, True))
+    if base is S.Zero and not exponent.is_number:
+        return choice([(S.One, compare(exponent, S.Zero, "==")), (S.Zero, S.true)])
     if not exponent.is_number:
         if base.is_number and real_value(base) < 0:
             raise InputError("a negative number to a variable power is not real; write cos(pi*n) for (-1)^n")
@@ -96,8 +98,8 @@ def power(base: Expr, exponent: Expr) -> Expr:
     if base.is_number:
         return _constant_power(base, exponent)
     _check_exponent(exponent)
-    scale, rest = base.as_independent(sympy.Symbol, as_Add=False) if base.is_Mul else (sympy.S.One, base)
-    if scale is sympy.S.One:
+    scale, rest = base.as_independent(sympy.Symbol, as_Add=False) if base.is_Mul else (S.One, base)
+    if scale is S.One:
         result = sympy.Pow(base, exponent)
     else:
         if real_value(scale) < 0:
@@ -147,3 +149,20 @@ def exponential(argument: Expr) -> Expr:
     if not powers:
         return checked(sympy.exp(argument))
     return multiply([*powers, checked(sympy.exp(sympy.Add(*others)))])
+
+
+def compare(left: Expr, right: Expr, sign: str) -> Boolean:
+    if left.is_number and right.is_number:
+        return sympy.Rel(decimal(real_value(left)), decimal(real_value(right)), sign)
+    return sympy.Rel(left, right, sign, evaluate=False)
+
+
+def choice(arms: Iterable[tuple[Expr, Boolean]]) -> Expr:
+    """The value of the first arm whose condition holds.
+
+    SymPy multiplies out a choice inside a condition, which doubles the work at each level; keep it whole.
+    """
+    arms = list(arms)
+    if not any(condition.has(sympy.Piecewise) for _, condition in arms):
+        return sympy.Piecewise(*arms)
+    return sympy.Basic.__new__(sympy.Piecewise, *(sympy.Basic.__new__(ExprCondPair, *arm) for arm in arms))

@@ -174,4 +174,5 @@ class Assembly:
             harmonic = [
                 declared_name(canonical(n), self.coefficients, "coefficient") for n in options["harmonic"]
             ]
-        return Space(**options | {"values": FrozenDict(values), "harmonic": tuple(harmonic)})
+        options.update(values=FrozenDict(values), harmonic=tuple(harmonic))
+        return Space(**options)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, S
 
-from bifkit.model.arithmetic import exponential, multiply, power
+from bifkit.model.arithmetic import choice, compare, exponential, multiply, power
 from bifkit.model.limits import MAX_FORMULA_SIZE
 
 dx = sympy.Function("dx")
@@ -30,8 +30,14 @@ def _as_written(function: Callable[..., Expr]) -> Callable[..., Expr]:
     return lambda *args: function(*args, evaluate=all(arg.is_number for arg in args))
 
 
+def _smooth(function: Callable[..., Expr]) -> Callable[[Expr], Expr]:
+    """Asking whether cosh(cosh(...)) is zero takes SymPy exponential time, so leave nested calls alone."""
+    return lambda x: function(x, evaluate=x.is_number or not x.has(sympy.Function, sympy.Pow))
+
+
 def _absolute(x: Expr) -> Expr:
-    positive, others = [], []
+    positive: list[Expr] = []
+    others: list[Expr] = []
     for factor in sympy.Mul.make_args(x):
         base, _ = factor.as_base_exp()
         if factor.is_number:
@@ -42,19 +48,19 @@ def _absolute(x: Expr) -> Expr:
 
 
 def _over(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
-    return lambda x: power(function(x), S.NegativeOne)
+    return lambda x: power(_smooth(function)(x), S.NegativeOne)
 
 
 def _of_reciprocal(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
-    return lambda x: function(power(x, S.NegativeOne))
+    return lambda x: _smooth(function)(power(x, S.NegativeOne))
 
 
 def _cot(x: Expr) -> Expr:
-    return sympy.cos(x) * power(sympy.sin(x), S.NegativeOne)
+    return _smooth(sympy.cos)(x) * _over(sympy.sin)(x)
 
 
 def _tan(x: Expr) -> Expr:
-    result = sympy.tan(x)  # tan(x + pi/2) comes back as -cot(x)
+    result = _smooth(sympy.tan)(x)  # tan(x + pi/2) comes back as -cot(x)
     return result if isinstance(result, sympy.tan) else result.replace(sympy.cot, _cot)
 
 
@@ -72,7 +78,7 @@ def _step(default: Expr) -> Builtin:
 
 
 FUNCTIONS: dict[str, Builtin] = {
-    name: Builtin(getattr(sympy, name))
+    name: Builtin(_smooth(getattr(sympy, name)))
     for name in ("sin", "cos", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh")
 } | {
     "exp": Builtin(exponential),
@@ -97,8 +103,8 @@ FUNCTIONS: dict[str, Builtin] = {
     "asech": Builtin(_of_reciprocal(sympy.acosh)),
     "acsch": Builtin(_of_reciprocal(sympy.asinh)),
     "atan2": Builtin(_as_written(sympy.atan2), 2, 2),
-    "erf": Builtin(sympy.erf),
-    "erfc": Builtin(sympy.erfc),
+    "erf": Builtin(_smooth(sympy.erf)),
+    "erfc": Builtin(_smooth(sympy.erfc)),
     "abs": Builtin(_absolute),
     "sign": Builtin(_as_written(sympy.sign)),
     "min": Builtin(_as_written(sympy.Min), 2, MAX_FORMULA_SIZE),
@@ -114,3 +120,17 @@ _SYNONYMS = {"ln": "log", "sgn": "sign", "ceiling": "ceil", "fabs": "abs"}
 _SYNONYMS |= {name.title(): name for name in ("abs", "min", "max", "mod", "heaviside")}
 _SYNONYMS |= {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}
 FUNCTIONS |= {synonym: FUNCTIONS[name] for synonym, name in _SYNONYMS.items()}
+
+
+def rebuild(expr: Expr, args: tuple[Expr, ...]) -> Expr:
+    """The node `expr` with other arguments, built with the same care as when a formula is read."""
+    name = "pow" if expr.is_Pow else type(expr).__name__
+    if name in FUNCTIONS:
+        return FUNCTIONS[name].build(*args)
+    if isinstance(expr, sympy.Piecewise):
+        return choice(arm.args for arm in args)
+    if isinstance(expr, sympy.Rel):
+        return compare(args[0], args[1], expr.rel_op)
+    if isinstance(expr, sympy.Tuple):  # an arm of a choice
+        return sympy.Basic.__new__(expr.func, *args)
+    return expr.func(*args)

@@ -9,7 +9,8 @@ import sympy
 from sympy import Expr, S, Symbol
 from sympy.polys.matrices import DomainMatrix
 
-from bifkit.model.arithmetic import decimal, exponential, power
+from bifkit.model.arithmetic import decimal
+from bifkit.model.builtins import rebuild
 from bifkit.model.factors import base_and_exponent
 from bifkit.model.model import Model
 from bifkit.model.source import declared_name
@@ -94,9 +95,8 @@ class _Splitter:
         args = tuple(self._fix(arg) for arg in expr.args)
         if args == expr.args:
             return self.values.get(expr, expr)
-        build = {sympy.Pow: power, sympy.exp: exponential}.get(expr.func, expr.func)
         try:
-            return build(*args)
+            return rebuild(expr, args)
         except (ArithmeticError, TypeError, ValueError):
             return sympy.Dummy()  # undefined at these values, so part of no law
 

@@ -20,7 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LINE_END = re.compile("\r*\n|[\r\x85\u2028\u2029]")
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # left around a model that was copied from Markdown
+_LINE_END = re.compile("\r{0,2}\n|[\r\x85\u2028\u2029]")
 
 
 def read_text(path: Path) -> str:
@@ -35,7 +36,7 @@ def read_text(path: Path) -> str:
     text = data.decode(_encoding(data), "replace")
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path}: this is not a text file, or it is damaged")
-    return _LINE_END.sub("\n", text.lstrip("\ufeff").rstrip("\0\x1a"))
+    return _FENCE.sub("", _LINE_END.sub("\n", text.lstrip("\ufeff").rstrip("\0\x1a")))
 
 
 def _encoding(data: bytes) -> str:

@@ -61,7 +61,8 @@ class Factoriser:
 
     def split(self, product: Expr) -> tuple[Expr, Powers]:
         """A number and the powers whose product with it is `product`."""
-        number, powers = S.One, defaultdict(lambda: S.Zero)
+        number = S.One
+        powers: Powers = defaultdict(lambda: S.Zero)
         pending = [(factor, S.One) for factor in sympy.Mul.make_args(product)]
         while pending:
             factor, outer = pending.pop()

@@ -68,6 +68,9 @@ class Scope:
             if type(error) is not InputError:
                 raise
             raise _PlacedError(*formula_error(frame.text, node.column, str(error)).args) from None
+        except (ArithmeticError, TypeError) as error:  # as SymPy meets 1/0 in an arm of a choice
+            cause = "this is infinite or undefined in one case of a choice or comparison"
+            raise _PlacedError(*formula_error(frame.text, node.column, cause).args) from error
 
     def _dispatch(self, node: Node, frame: _Frame) -> Expr:
         kind = node.kind
@@ -80,7 +83,7 @@ class Scope:
         if kind == "pair":
             raise InputError("unexpected comma in brackets; for a decimal comma write a point, as in 0.5")
         if kind == "compare" or kind in _LOGIC:
-            return sympy.Piecewise((1, self._condition(node, frame)), (0, True))
+            return arithmetic.choice([(S.One, self._condition(node, frame)), (S.Zero, S.true)])
         args = [self._value(arg, frame) for arg in node.args]
         if kind == "sum":
             return arithmetic.add(args)
@@ -145,7 +148,7 @@ class Scope:
             if condition is not S.false:
                 arms.append((self._value(value, frame), condition))
             if condition is S.true:
-                return sympy.Piecewise(*arms)
+                return arithmetic.choice(arms)
         raise InputError("piecewise needs a last value for all other cases: piecewise((a, x < 0), b)")
 
     def _condition(self, node: Node, frame: _Frame) -> Boolean:
@@ -153,18 +156,11 @@ class Scope:
             return _LOGIC[node.kind](*[self._condition(arg, frame) for arg in node.args])
         if node.kind == "compare":
             left, right = (self._value(arg, frame) for arg in node.args)
-            return _compare(left, right, node.text)
+            return arithmetic.compare(left, right, node.text)
         value = self._value(node, frame)
         if isinstance(value, sympy.Piecewise) and [arm.expr for arm in value.args] == [1, 0]:
             return value.args[0].cond
-        return _compare(value, S.Zero, "!=")
-
-
-def _compare(left: Expr, right: Expr, sign: str) -> Boolean:
-    if left.is_number and right.is_number:
-        left, right = (arithmetic.decimal(arithmetic.real_value(side)) for side in (left, right))
-        return sympy.Rel(left, right, sign)
-    return sympy.Rel(left, right, sign, evaluate=False)
+        return arithmetic.compare(value, S.Zero, "!=")
 
 
 def _arms(node: Node) -> list[tuple[Node, Node | None]]:

@@ -102,7 +102,8 @@ def _drop_arguments(tables: dict[str, Any], name: str) -> None:
 
 def kinetics_tables(source: Source, assembly: Assembly, left_end: Expr) -> dict[str, Any]:
     """The reaction terms alone. The coordinate, and each sampled coefficient, becomes a parameter."""
-    tables = source.tables() | {"space": None, "flux": {}}
+    tables = source.tables()
+    tables.update(space=None, flux={})
     position = evaluate(left_end, source.parameters)
     tables["parameters"][source.space["coordinate"]] = position
     for name, data in source.definitions.items():

@@ -14,6 +14,7 @@ import sympy
 from sympy import Expr, S
 
 from bifkit.model import taylor
+from bifkit.model.builtins import rebuild
 from bifkit.model.factors import Factoriser, Powers, base_and_exponent, is_small
 from bifkit.model.zeros import Zero, find_zero, outer_functions
 
@@ -27,6 +28,8 @@ SPARE_TERMS = 3  # the last few coefficients must be negligible, to show that th
 
 class SeriesPatch(sympy.Function):
     """SeriesPatch(w, radius, far, c0, c1, ...) is the sum of c_k w^k where |w| < radius, else `far`."""
+
+    is_number = False  # SymPy must not try to evaluate it, even with numbers for all its arguments
 
     @classmethod
     def _should_evalf(cls, arg: Expr) -> int:
@@ -44,16 +47,10 @@ def regularise(expr: Expr) -> Expr:
             patched = _patch_product(part) if part.is_Mul else _patch_sum(part) if part.is_Add else None
             whole = part if patched is None else patched
             args = whole.args if isinstance(whole, SeriesPatch) else tuple(map(visit, whole.args))
-            done[part] = whole if args == whole.args else _rebuild(whole, args)
+            done[part] = whole if args == whole.args else rebuild(whole, args)
         return done[part]
 
     return visit(expr)
-
-
-def _rebuild(expr: Expr, args: tuple[Expr, ...]) -> Expr:
-    if isinstance(expr, sympy.Function | sympy.Min | sympy.Max | sympy.Rel):
-        return expr.func(*args, evaluate=False)
-    return expr.func(*args)
 
 
 def _divisors(term: Expr) -> list[Expr]:
@@ -112,7 +109,8 @@ def _cancel(product: Expr) -> Expr | None:
     cancelled = {piece for _, pieces in zeros.values() for piece in pieces if len(signs[piece]) == 2}
     if not cancelled:
         return None
-    parts, left_over = [], defaultdict(lambda: S.Zero)
+    parts = []
+    left_over: Powers = defaultdict(lambda: S.Zero)
     for factor, (number, powers) in splits.items():
         if not any(cancelled.intersection(zeros[base][1] if base in zeros else [base]) for base in powers):
             parts.append(factor)
@@ -174,7 +172,8 @@ def _patch_sum(total: Expr) -> Expr | None:
     divided = [term for term in total.args if _divisors(term)]
     if len(divided) < 2 or not any(map(outer_functions, divided)):
         return None
-    factoriser, groups = Factoriser(), defaultdict(dict)
+    factoriser = Factoriser()
+    groups: dict[Expr, dict[Expr, bool]] = defaultdict(dict)  # the terms with each pole, in order
     for term in divided:
         for divisor in _divisors(term):
             for pole in _poles(divisor, factoriser):

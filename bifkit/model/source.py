@@ -234,6 +234,7 @@ def _option(word: Any, options: tuple[str, ...], what: str) -> str:
 
 
 def _grid_points(count: Any) -> int:
+    count = parameter_value(count) if isinstance(count, str) else count
     whole = isinstance(count, numbers.Integral) or (isinstance(count, float) and count.is_integer())
     if not whole or not MIN_GRID_POINTS <= count <= limits.MAX_GRID_POINTS:
         raise InputError(f"expected a whole number from {MIN_GRID_POINTS} to {limits.MAX_GRID_POINTS:,}")

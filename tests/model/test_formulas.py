@@ -131,5 +131,13 @@ def test_a_long_sum_is_not_deep():
     assert value("+".join(["x"] * 5000)) == 2500
 
 
+@pytest.mark.parametrize("pattern", ["cosh(@ + a)/9", "if(@ < 1, a, x)", "(@ < a)"])
+def test_nesting_that_sympy_would_take_exponential_time_over(pattern):
+    text = "x"
+    for _ in range(25):
+        text = pattern.replace("@", text)
+    assert parse_formula(text, VALUES.keys()).free_symbols == set(sympy.symbols("a x"))
+
+
 def test_unknown_name_lists_the_choices_when_none_is_close():
     assert str(unknown_name("zzz", ["a", "b"], "state")) == "unknown state 'zzz'; choose from a, b"

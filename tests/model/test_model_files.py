@@ -40,6 +40,7 @@ def test_encodings_and_line_ends(read, encoding, newline):
     ("plain", "typed"),
     [
         ("-", "−"),
+        (TEXT, f"```toml\n{TEXT}```\n"),
         ("*", "·"),
         ("^2", "²"),
         (" ", "\u00a0"),

@@ -114,8 +114,17 @@ def test_theta_logistic_growth_stays_finite_at_extinction():
 
 @pytest.mark.parametrize(
     "text",
-    ["1/(1 - exp(-x))", "(x + 41)/(1 - exp(-(x + 40)/10))", "x/(1 + exp(-x))", "exp(x)/x", "cos(x)/x"]
-    + ["(x + 40.000000001)/(1 - exp(-(x + 40)/10))", "x/(a - exp(x))", "coth(x) - 2/x", "sin(x)/a"],
+    [
+        "1/(1 - exp(-x))",
+        "(x + 41)/(1 - exp(-(x + 40)/10))",
+        "x/(1 + exp(-x))",
+        "exp(x)/x",
+        "cos(x)/x",
+        "(x + 40.000000001)/(1 - exp(-(x + 40)/10))",
+        "x/(a - exp(x))",
+        "coth(x) - 2/x",
+        "sin(x)/a",
+    ],
 )
 def test_true_poles_and_regular_terms_are_left_alone(text):
     formula = parse_formula(text, NAMES)

@@ -153,6 +153,12 @@ def test_refusals_give_the_name_and_the_line(line, message):
         read_ode(f"x'=-x\n# comment\n{line}\n", "test.ode")
 
 
+def test_a_start_time_shifts_the_forcing():
+    with pytest.warns(BifkitWarning, match="line 2: time starts at 0"):
+        model = read_ode("x'=1/t\n@ t0=2", "test.ode")
+    assert model.equations["x"] == 1 / (model.time + 2)
+
+
 def test_a_stimulus_can_be_frozen():
     with warnings.catch_warnings(action="error"):
         model = read_ode("par i0=3\nstim=i0+heav(T-10)\nv'=stim-v", "test.ode")

@@ -29,6 +29,7 @@ _REFUSED = {
     "ex": "external libraries",
     "vo": "Volterra equations",
     "w": "noise terms",
+    "mksol": "pHtools solutions",
 }
 _WITHOUT_EFFECT = ("se", "on")  # named sets of values, and the choice of columns to write
 
@@ -51,6 +52,7 @@ class Declarations:
     outputs: dict[str, Formula] = field(default_factory=dict)
     options: dict[str, Formula] = field(default_factory=dict)
     derived: set[str] = field(default_factory=set)  # the definitions marked with !
+    start_time: float = 0.0
     warnings: list[tuple[int, str]] = field(default_factory=list)
 
     def find(self, name: str) -> Formula | None:
@@ -87,6 +89,8 @@ def _read_options(found: Declarations, statement: Statement) -> None:
         key = "meth" if name.lower().startswith("meth") else name.lower()
         if key == "meth" and value.lower().startswith("d"):
             raise unsupported(statement.line, "maps", f"{name}={value}")
+        if key == "t0":
+            found.start_time = float(_leading_number(found, statement.line, name, value or "0"))
         found.options[key] = Formula(statement.line, name, value)
 
 

@@ -56,7 +56,7 @@ def _join_lines(text: str, warnings: list[tuple[int, str]]) -> Iterator[Statemen
     """As in XPPAUT, a backslash continues any line, a comment too, and what follows it is dropped."""
     parts: list[str] = []
     for number, line in enumerate([*text.translate(PASTED_SIGNS).split("\n"), ""], start=1):
-        before, backslash, _ = line.partition("\\")
+        before, backslash, _ = line.replace(UNDECODED + "\\", UNDECODED).partition("\\")
         parts.append(before)
         if backslash:
             continue

@@ -114,8 +114,8 @@ def _output_name(name: str, found: Declarations, tables: dict[str, Any]) -> str:
 
 def _warn_of_options(found: Declarations, model: Model) -> None:
     """Options are XPPAUT's settings for plots and solvers. Only these two change what a run gives."""
-    start = found.options.get("t0")
-    if start and model.time is not None and not _ZERO.fullmatch(start.text):
-        found.warnings.append((start.line, f"t0={start.text} is ignored: time starts at 0"))
+    if found.start_time and model.time is not None:
+        message = f"time starts at 0 in bifkit, so t is read as t + {found.start_time:g}"
+        found.warnings.append((found.options["t0"].line, message))
     if fold := found.options.get("fold"):
         found.warnings.append((fold.line, "fold is ignored: angles are not wrapped"))

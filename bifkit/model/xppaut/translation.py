@@ -107,6 +107,8 @@ class Translator:
             raise InputError(
                 f"'{shorten(name)}' is an aux quantity, which no formula can use; define it without aux"
             )
+        if key == "t" and self.found.start_time:
+            return f"(t + {self.found.start_time!r})"
         return key if key in ("t", "pi") else name
 
     def _call(self, node: Node, local: Mapping[str, str]) -> str:
