@@ -77,6 +77,16 @@ class Discretisation:
                 return False
         return True
 
+    def linearised(self, state: Array, p: Array) -> Array:
+        """The matrices C[n] in dv/dt = sum of C[n] (d/dx)^n v, about a uniform state of a homogeneous model."""
+        reaction, transport = (term.program for term in self.written_terms)
+        inputs, (left, right) = np.zeros(transport.inputs), self.background.domain(p)
+        inputs[: reaction.inputs] = self.background.table(p)[0]
+        inputs[: len(state)] = state
+        by_order = transport.jacobian(inputs, p).reshape(len(state), -1, reaction.inputs).transpose(1, 0, 2)
+        terms = np.concatenate([reaction.jacobian(inputs[: reaction.inputs], p)[None], -by_order])
+        return terms[..., : len(state)] * (right - left) ** np.arange(len(terms))[:, None, None]
+
     def _terms(self, name: str) -> list[Term]:
         formulas, upwind = self.formulas, self.space.scheme == "upwind"
         reaction, transport = self.written_terms

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -10,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifkit.arrays import Array, Matrix
-from bifkit.errors import InputError
+from bifkit.errors import BifkitWarning, InputError
 from bifkit.fields.spatial_discretisation import discretise
 from bifkit.fields.spatial_grid import LOCAL
 from bifkit.fields.spatial_interpolation import resample
+from bifkit.fields.spatial_modes import unresolved
 from bifkit.fields.spatial_terms import Term
 from bifkit.fields.vector_field import VectorField
 from bifkit.model import Model
@@ -230,6 +232,23 @@ class SpatialField(VectorField):
 
     def observe(self, u: Array, p: Array, t: float = 0.0) -> Array:
         return self.operators.weights @ self.nodal(u, p, t)
+
+    def describe(self, u: Array, p: Array) -> dict[str, Any]:
+        self.check_resolution(u, p)
+        return super().describe(u, p)
+
+    def check_resolution(self, u: Array, p: Array, t: float = 0.0) -> None:
+        """Warn if a solution, or any row of several, varies on the scale of the grid."""
+        with np.errstate(all="ignore"):
+            if not unresolved(self.space, self.nodal(u, p, t)).any():
+                return
+        points = self.space.points
+        warnings.warn(
+            f"a solution is not resolved by the grid of {points} points: it changes from one node to the next. "
+            f"Repeat with more, such as --points {2 * points} or model.with_space(points={2 * points})",
+            BifkitWarning,
+            stacklevel=1,
+        )
 
     def initial_state(self, p: Array) -> Array:
         return self.from_nodal(self._background.initial(self.model, p))

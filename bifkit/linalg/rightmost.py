@@ -64,10 +64,10 @@ def rightmost_eigenvalues(matrix: Matrix) -> ComplexArray:
             f"too many of the {size:,} eigenvalues lie near the imaginary axis or beyond it to find them all; "
             f"use a grid of at most {LARGEST_DENSE:,} unknowns"
         )
-    return _leading(np.linalg.eigvals(matrix.toarray()).astype(complex))
+    return rightmost_part(np.linalg.eigvals(matrix.toarray()).astype(complex))
 
 
-def _leading(values: ComplexArray) -> ComplexArray:
+def rightmost_part(values: ComplexArray) -> ComplexArray:
     """The unstable values and the next few, without parting a conjugate pair."""
     values = rightmost_first(values)
     count = int((values.real >= 0).sum()) + STABLE
@@ -97,13 +97,13 @@ class _Search:
             known, spent = len(self.values), spent + steps
             self.lowest = min(self.lowest, pole)
             estimates = self.arnoldi(start, pole, steps)
-            leading = _leading(self.values)
+            leading = rightmost_part(self.values)
             complete = (leading.real < 0).sum() >= STABLE
             line = leading[-1].real if complete else 0.0
             nearest = estimates.real.max(initial=-self.poles[0])
             if steps >= CLUSTER_STEPS and nearest < 0 and (line < nearest or not complete):
                 leading, complete, line = (
-                    _leading(np.concatenate([self.values, estimates])),
+                    rightmost_part(np.concatenate([self.values, estimates])),
                     True,
                     nearest / 2,
                 )

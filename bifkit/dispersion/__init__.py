@@ -1,0 +1,1 @@
+"""The growth of waves on a homogeneous state: unstable bands, and Turing and wave thresholds."""

@@ -1,0 +1,142 @@
+"""A homogeneous model in space: its kinetics, and its dispersion relation at any uniform state."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import sympy
+
+from bifkit.arrays import Array
+from bifkit.dispersion.bands import regime
+from bifkit.dispersion.relation import Relation
+from bifkit.equilibria.newton import solve_equilibrium
+from bifkit.equilibria.search import find_equilibria
+from bifkit.errors import ComputationError, InputError
+from bifkit.fields.build import build_field
+from bifkit.fields.program import Program
+from bifkit.fields.scales import estimate_scales
+from bifkit.fields.spatial import build_spatial_field
+from bifkit.fields.spatial_field import SpatialField
+from bifkit.fields.spatial_formulas import varying_names
+from bifkit.fields.spatial_mass import spatial_laws
+from bifkit.model import Model, Samples
+
+#: The grid on which the initial state is averaged and homogeneity is checked. Nothing else uses one.
+POINTS = 96
+#: A boundary value within this relative distance of the state agrees with it.
+AGREES = 1e-8
+#: Newton's method leaves an extinct state this far beyond its bound, in units of its scale.
+BOUND_SLACK = 1e-9
+
+
+class Medium:
+    """`kinetics` is the field of the reaction terms, with conserved totals those of the mean initial state.
+
+    Its parameters are the model's, in order, and then some that nothing depends on.
+    """
+
+    def __init__(self, model: Model, free: Collection[str] = ()) -> None:
+        if model.space is None:
+            raise InputError("dispersion needs a model in space, and this one has no [space] table")
+        model.require_autonomous("dispersion")
+        self.model, self.space = model, model.space
+        self._field = field = build_spatial_field(_on_plain_grid(model), free=free, reduce=False)
+        if not field.homogeneous:
+            raise InputError(
+                f"the model is heterogeneous: it varies in space through {', '.join(varying_names(model))}, so it "
+                "has no dispersion relation. Use `diagram`, which finds its thresholds from the full spectrum"
+            )
+        self.kinetics = build_field(
+            model.local_kinetics().with_initial(_mean_initial(field, free)), free=free
+        )
+        self.scales = estimate_scales(self.kinetics, self.kinetics.parameters)
+        laws = spatial_laws(model.with_space(boundary="periodic"), free)
+        local = [(law, pivot) for law, pivot in laws if model.states[pivot] not in model.flux]
+        self._conserved, self._pivots = len(laws) - len(local), [pivot for _, pivot in local]
+        parameters = field.discretisation.formulas.parameters
+        self._local_laws = Program([c for law, _ in local for c in law], [sympy.Dummy()], parameters)
+
+    def equilibrium(self, p: Array, *, search: bool = True) -> Array:
+        """The equilibrium of the kinetics nearest the initial state. Without `search`, the one Newton's method finds."""
+        kinetics = self.kinetics
+        start = kinetics.initial_state(p)
+        u = solve_equilibrium(kinetics, start, p, self.scales)
+        found = [] if u is None or kinetics.margins(u, p, self.scales.state).min() < -BOUND_SLACK else [u]
+        if search or not found:
+            model = kinetics.model.with_parameters(
+                dict(zip(kinetics.model.parameters, p.tolist(), strict=True))
+            )
+            found += [kinetics.unknowns(point.state, p) for point in find_equilibria(model)]
+        if not found:
+            raise ComputationError("no homogeneous equilibrium was found; give an initial state near one")
+        origin = kinetics.observe(start, p)
+        return min(found, key=lambda u: float(np.linalg.norm(kinetics.observe(u, p) - origin)))
+
+    def relation(self, u: Array, p: Array) -> Relation:
+        """From the derivatives of the model's own formulas, so that it owes nothing to a grid."""
+        terms, size = (
+            self._field.discretisation.linearised(self.kinetics.observe(u, p), p),
+            len(self.model.states),
+        )
+        if not np.isfinite(terms).all():
+            raise ComputationError(
+                "the reaction or the flux has no finite derivative at the homogeneous state"
+            )
+        if self._pivots:  # A total that is conserved at each point takes no part in any wave.
+            embedding = np.eye(size)
+            embedding[self._pivots] -= self._local_laws.values(np.zeros(1), p).reshape(-1, size)
+            terms = np.delete(np.delete(terms @ embedding, self._pivots, 1), self._pivots, 2)
+        return Relation(terms, self._conserved, self._field.length(p))
+
+    def regime(self, p: Array) -> str:
+        """`stable`, `Turing`, `wave`, `both`, or `unstable` without space. Quick enough for a map."""
+        return regime(self.relation(self.equilibrium(p, search=False), p))
+
+    def own_parameters(self, parameters: Mapping[str, float]) -> dict[str, float]:
+        """Those of the kinetics' parameters that are the model's."""
+        return {name: parameters[name] for name in self.model.parameters}
+
+    def fundamental(self, p: Array) -> float:
+        """The wavenumber of mode 1 of the domain."""
+        return (2 if self.space.boundary == "periodic" else 1) * np.pi / self._field.length(p)
+
+    def without_modes(self, u: Array, p: Array, relation: Relation) -> str:
+        """Why the waves that fit the domain are not its eigenfunctions; empty if they are."""
+        if relation.drifts and self.space.boundary != "periodic":
+            return "with drift, the modes of an interval are not pure waves"
+        held = [name in self.space.values for name in self.model.states]
+        values = self._field.discretisation.background.table(p)[[0, -1], : len(held)][:, held]
+        state = self.kinetics.observe(u, p)
+        if (np.abs(values - state[held]) > AGREES * max(np.abs(state).max(), self.scales.state.min())).any():
+            return "the Dirichlet values differ from the homogeneous state"
+        return ""
+
+
+def _on_plain_grid(model: Model) -> Model:
+    """The model on a small grid, unless it has data that belong to the nodes of its own."""
+    given = (*model.initial.values(), *model.coefficients.values())
+    if any(isinstance(data, Samples) and data.x is None for data in given):
+        return model
+    return model.with_space(points=POINTS, scheme="staggered")
+
+
+def _mean_initial(field: SpatialField, free: Collection[str]) -> dict[str, sympy.Expr | float]:
+    """The spatial mean of each initial profile: a formula where it follows a parameter that varies."""
+    model, p, formulas = field.model, field.parameters, field.discretisation.formulas
+    written = {sympy.Symbol(name): c for name, c in model.coefficients.items() if not isinstance(c, Samples)}
+    means: dict[str, sympy.Expr | float] = dict(
+        zip(model.states, field.observe(field.initial_state(p), p).tolist(), strict=True)
+    )
+    for name, profile in model.initial.items():
+        expr = sympy.S.Zero if isinstance(profile, Samples) else formulas.placed(profile.xreplace(written))
+        if expr.has(*map(sympy.Symbol, free)) and not expr.has(*formulas.coefficients):
+            if expr.has(formulas.position):
+                quadrature = zip(
+                    field.operators.nodes.tolist(), field.operators.weights.tolist(), strict=True
+                )
+                expr = sympy.Add(
+                    *(weight * expr.xreplace({formulas.position: sympy.Float(s)}) for s, weight in quadrature)
+                )
+            means[name] = expr
+    return means

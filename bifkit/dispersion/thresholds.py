@@ -1,0 +1,204 @@
+"""Turing and wave thresholds along the branch of homogeneous states, in one parameter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Array, ComplexArray
+from bifkit.continuation.arc import Arc
+from bifkit.continuation.ranges import Ranges
+from bifkit.continuation.system import Event, Node
+from bifkit.dispersion.bands import STABLE, kinds
+from bifkit.dispersion.medium import Medium
+from bifkit.dispersion.peaks import HEIGHT_NOISE, PEAK_FINDERS, Peak, heights
+from bifkit.dispersion.relation import Relation
+from bifkit.equilibria.system import EquilibriumSystem, FieldSystem
+from bifkit.fields.scales import Scales
+from bifkit.linalg.matrices import Solver
+
+#: Modes beyond this number are not watched: a domain that long is as good as unbounded.
+MOST_MODES = 2000
+#: At a located threshold the growth is below this share of the rate. More is a jump between two peaks.
+LOCATED = 1e-7
+#: Two thresholds closer than this along the branch, and in wavenumber, are one.
+COINCIDENT = 1e-7
+ONSET = "onset"
+LIMITS = {0.0: "longest waves", math.inf: "shortest waves"}
+
+
+@dataclass(frozen=True)
+class Waves:
+    """What a node keeps: the node of the kinetics alone, its relation, and how many modes are watched."""
+
+    plain: Node
+    relation: Relation
+    modes: int
+
+
+class HomogeneousBranch(FieldSystem):
+    """The equilibria of the kinetics, with the growth of waves among the tests.
+
+    The tests are the heights of the peaks of growth, then those of the kinetics, then the real parts of the
+    eigenvalues of each mode of the domain. So the stepper resolves them all, and no window is stepped over.
+    """
+
+    kind = "equilibrium"
+
+    def __init__(
+        self, medium: Medium, p: Array, ranges: Ranges, scales: Scales, *, modes: bool = True
+    ) -> None:
+        super().__init__(medium.kinetics, p, ranges, scales)
+        self.medium, self.plain, self._modes = (
+            medium,
+            EquilibriumSystem(medium.kinetics, p, ranges, scales),
+            modes,
+        )
+        self._slots = len(medium.model.states) + 1
+
+    def linearise(self, x: Array, origin: Node, border: Array) -> tuple[Array, Solver]:
+        return self.plain.linearise(x, origin, border)
+
+    def correct(self, origin: Node, step: float, guess: Array) -> Node | None:
+        return self.extended(self.plain.correct(origin, step, guess))
+
+    def complete(self, x: Array, direction: Array, origin: Node) -> Node | None:
+        return self.extended(self.plain.complete(x, direction, origin))
+
+    def relation(self, node: Node) -> Relation:
+        return self.medium.relation(*self.split(node.x))
+
+    def extended(self, node: Node | None) -> Node | None:
+        if node is None:
+            return None
+        relation = self.relation(node)
+        peaks = [finder(relation) for finder in PEAK_FINDERS]
+        tests = np.concatenate([heights(found, self._slots) for found in peaks])
+        modes = self._watched_modes(node, relation, peaks[0])
+        spectra = self._mode_spectra(node, relation, modes)
+        noise = [
+            np.full(len(tests), HEIGHT_NOISE),
+            node.noise,
+            relation.noise(spectra).repeat(spectra.shape[1]),
+        ]
+        tests = np.concatenate([tests, node.tests, spectra.real.ravel()])
+        return replace(node, tests=tests, noise=np.concatenate(noise), data=Waves(node, relation, modes))
+
+    def _watched_modes(self, node: Node, relation: Relation, peaks: list[Peak]) -> int:
+        """The modes up to a little beyond every unstable wavenumber and every peak."""
+        u, p = self.split(node.x)
+        if not self._modes or self.medium.without_modes(u, p, relation):
+            return 0
+        growing = kinds(relation, relation.sampled) != STABLE
+        if growing[-1]:  # Infinitely many modes grow: those that the model's grid holds are watched.
+            return min(self.medium.space.points // 2, MOST_MODES)
+        reach = max([*relation.samples[growing][-1:], *(peak.wavenumber for peak in peaks)], default=0.0)
+        return min(int(1.25 * reach / self.medium.fundamental(p)) + 3, MOST_MODES)
+
+    def _mode_spectra(self, node: Node, relation: Relation, modes: int) -> ComplexArray:
+        return relation.spectra(self.medium.fundamental(self.split(node.x)[1]) * np.arange(1, modes + 1))
+
+    def examine(self, arc: Arc) -> list[Event]:
+        ends = {name: node.data.plain for name in ("start", "end", "before") if (node := getattr(arc, name))}
+        plain = replace(arc, system=self.plain, **ends)
+        events = self.plain.examine(plain)
+        for event in events:
+            event.details |= {"wavenumber": 0.0, "note": "without space"}
+            event.details["mode"] = None if self.medium.space.boundary == "dirichlet" else 0
+        for place in arc.changed().tolist():
+            if place < len(PEAK_FINDERS) * self._slots:
+                events += self._of_peak(
+                    plain, PEAK_FINDERS[place // self._slots], place % self._slots, events
+                )
+        events += self._of_modes(arc, plain)
+        for event in events:
+            event.node = (
+                self.extended(event.node) if not event.details["mode"] else self._lightly_extended(event.node)
+            )
+        return events
+
+    def _lightly_extended(self, node: Node) -> Node:
+        """A threshold of one mode starts no step, and there may be thousands, so it gets no tests."""
+        return replace(node, data=Waves(node, self.relation(node), 0))
+
+    def _of_peak(
+        self, arc: Arc, finder: Callable[[Relation], list[Peak]], rank: int, known: list[Event]
+    ) -> list[Event]:
+        s, node = arc.root(lambda node: heights(finder(self.relation(node)), self._slots)[rank])
+        relation = self.relation(node)
+        peaks = finder(relation)
+        if rank >= len(peaks) or abs(peaks[rank].height) > LOCATED:
+            return []
+        peak = peaks[rank]
+        if 0 < peak.wavenumber <= relation.samples[2]:  # The peak is only coming away from k = 0.
+            return []
+        for event in known:
+            if abs(event.s - s) < COINCIDENT and math.isclose(
+                event.details["wavenumber"], peak.wavenumber, rel_tol=COINCIDENT
+            ):
+                return []
+        onset = relation.sampled.real.max() <= LOCATED * relation.rate
+        note = ", ".join(filter(None, [ONSET * bool(onset), LIMITS.get(peak.wavenumber)]))
+        details = {
+            "wavenumber": peak.wavenumber,
+            "omega": peak.omega or None,
+            "mode": None,
+            "note": note,
+            "stable": False,
+        }
+        if math.isfinite(peak.wavenumber):
+            details["eigenvalues"] = relation.spectrum(peak.wavenumber)
+        return [Event(peak.type, node, s, details)]
+
+    def _of_modes(self, arc: Arc, plain: Arc) -> list[Event]:
+        counts = arc.start.data.modes, arc.end.data.modes
+        modes = max(counts) if min(counts) else 0
+        first, last = (self._mode_spectra(node, node.data.relation, modes) for node in (arc.start, arc.end))
+        clear = np.minimum(np.abs(first.real), np.abs(last.real)) > arc.end.data.relation.noise(last)[:, None]
+        events = []
+        for row, rank in np.argwhere((first.real * last.real < 0) & clear).tolist():
+            if (
+                rank
+                and first[row, rank].real == first[row, rank - 1].real
+                and last[row, rank].real == last[row, rank - 1].real
+            ):
+                continue  # The conjugate of the one before.
+            s, node = plain.root(partial(self._growth, row + 1, rank))
+            relation, k = self.relation(node), (row + 1) * self.medium.fundamental(self.split(node.x)[1])
+            spectrum = relation.spectrum(k)
+            if spectrum[rank].imag < 0 and not relation.drifts:
+                continue
+            omega = abs(spectrum[rank].imag) * (abs(spectrum[rank].imag) > relation.noise(spectrum))
+            details = {
+                "wavenumber": k,
+                "mode": row + 1,
+                "omega": float(omega) or None,
+                "eigenvalues": spectrum,
+            }
+            details |= {"stable": False, "note": ONSET * self._is_onset(node, relation, modes, first, last)}
+            events.append(Event("WAVE" if omega else "TURING", node, s, details))
+        return events
+
+    def _growth(self, mode: int, rank: int, node: Node) -> float:
+        k = mode * self.medium.fundamental(self.split(node.x)[1])
+        return float(self.relation(node).spectrum(k)[rank].real)
+
+    def _is_onset(
+        self, node: Node, relation: Relation, modes: int, first: ComplexArray, last: ComplexArray
+    ) -> bool:
+        """Whether no other mode of the domain grows."""
+        if ((first.real > 0) & (last.real > 0)).any():
+            return False
+        uniform = -np.inf if self.medium.space.boundary == "dirichlet" else relation.spectrum(0.0)[0].real
+        return bool(
+            max(uniform, self._mode_spectra(node, relation, modes).real.max()) <= LOCATED * relation.rate
+        )
+
+    def describe(self, node: Node) -> dict[str, Any]:
+        fields = self.plain.describe(node.data.plain)
+        return fields | {"parameters": self.medium.own_parameters(fields["parameters"])}

@@ -1,0 +1,121 @@
+"""Growth against wavenumber, and the unstable wavenumbers against a parameter."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+
+from bifkit.model.names import unknown_name
+from bifkit.plotting.dispatch import draw
+from bifkit.plotting.figures import axes_for, next_color
+from bifkit.plotting.labels import add_label
+from bifkit.plotting.legends import add_entry
+from bifkit.plotting.style import GUIDE, INK, MARKERS, kind_style
+from bifkit.plotting.typesetting import plain
+from bifkit.results.dispersion import Dispersion
+
+#: More modes than this would hide the curve under their dots.
+MOST_DOTS = 40
+SHADE = 0.25
+
+
+@draw.register(Dispersion)
+def draw_dispersion(
+    dispersion: Dispersion,
+    *names: str,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: str | None = None,
+) -> Axes:
+    """`growth`, `omega`, or the varied parameter, which is the default if there is one."""
+    views = [*dispersion.vary, "growth", "omega"]
+    view = names[-1] if names else views[0]
+    if view not in views:
+        raise unknown_name(view, views, "view")
+    if view in dispersion.vary:
+        return _draw_thresholds(dispersion, view, axes_for(ax, view, "k"))
+    ax = axes_for(ax, "k")
+    ax.set_ylabel(
+        r"growth rate, $\mathrm{Re}\,\lambda$" if view == "growth" else r"frequency, $\mathrm{Im}\,\lambda$"
+    )
+    alone = label is None and not ax.lines
+    color = color or (INK if alone else next_color(ax))
+    k, values = dispersion["k"], dispersion[view]
+    ax.axhline(0, **GUIDE)
+    ax.plot(k, values, color=color, label=label)
+    if alone:  # Under several curves it would not be clear whose bands and modes these are.
+        _draw_bands(dispersion, ax)
+        if dispersion.fundamental is not None and k[-1] < MOST_DOTS * dispersion.fundamental:
+            modes = np.arange(dispersion.fundamental, k[-1], dispersion.fundamental)
+            ax.plot(
+                modes,
+                np.interp(modes, k, values),
+                "o",
+                color=color,
+                markersize=3,
+                label="modes of the domain",
+            )
+        ax.set_xlim(0, k[-1])
+        if values.max() > 0 and values.min() < -4 * values.max():
+            ax.set_ylim(-4 * values.max(), 1.4 * values.max())
+    return ax
+
+
+def _draw_bands(dispersion: Dispersion, ax: Axes) -> None:
+    named = set()
+    for band in dispersion.bands:
+        color, name = kind_style(band.type)
+        entry = None if name in named else f"{name} band"
+        named.add(name)
+        ax.axvspan(
+            band.low,
+            min(band.high, dispersion["k"][-1]),
+            color=color,
+            alpha=SHADE,
+            linewidth=0,
+            label=entry,
+            gid="shade",
+        )
+
+
+def _draw_thresholds(dispersion: Dispersion, name: str, ax: Axes) -> Axes:
+    """The neutral curve with the unstable side shaded by type, and the thresholds on it."""
+    values, k, leading = dispersion.sweep_values, dispersion.sweep_wavenumbers, dispersion.sweep
+    if (
+        values is not None
+        and k is not None
+        and leading is not None
+        and (leading.real > 0).any()
+        and len(values) > 1
+    ):
+        x, y = np.meshgrid(values, k, indexing="ij")
+        growth = leading.real
+        for kind, chosen in (("TURING", leading.imag == 0), ("WAVE", leading.imag != 0)):
+            if (chosen & (growth > 0)).any():
+                color, entry = kind_style(kind)
+                ax.contourf(
+                    x, y, np.where(chosen, growth, -np.abs(growth)), [0, np.inf], colors=[color], alpha=SHADE
+                )
+                add_entry(ax, f"{entry} band", color=to_rgba(color, SHADE), linewidth=7)
+        ax.contour(x, y, growth, [0], colors=INK, linewidths=1.0)
+        ax.set_ylim(k[0], k[-1])
+        ax.set_yscale("log")
+    modes = [point for point in dispersion.points if point.mode]
+    if 0 < len(modes) <= 2 * MOST_DOTS:
+        where = np.array([(point[name], point.wavenumber) for point in modes]).T
+        ax.plot(*where, "o", color=INK, markersize=2.5, label="modes of the domain")
+    for point in dispersion.points:
+        if not point.mode:
+            place = point[name], float(np.clip(point.wavenumber or 0.0, *ax.get_ylim()))
+            ax.plot(
+                *place,
+                MARKERS.get(point.type, "o"),
+                color=INK,
+                markerfacecolor="white",
+                clip_on=False,
+                zorder=5,
+            )
+            add_label(ax, plain(point.label), place)
+    ax.set_xlim(*dispersion.vary[name])
+    return ax
