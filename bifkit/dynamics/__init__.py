@@ -1,0 +1,1 @@
+"""Motion in time: trajectories, and the attractors that they settle on."""

@@ -1,0 +1,128 @@
+"""The choice of a method, and the diagnosis when it can go no further."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.dynamics.accuracy import Accuracy
+from bifkit.dynamics.explicit import ExplicitStepper
+from bifkit.dynamics.scipy_stepper import ScipyStepper
+from bifkit.dynamics.stepper import Stepper, Stretch
+from bifkit.fields.ode import OdeField
+from bifkit.fields.vector_field import VectorField
+
+if TYPE_CHECKING:
+    from bifkit.fields.spatial_field import SpatialField
+
+METHODS = ("auto", "dop853", "rk4", "stiff", "splitting")
+#: A stretch is stiff when stability limited more than this part of its steps.
+STIFF_SHARE = 0.3
+#: A step of the stiff solver costs some 30 compiled ones, so stiff steps are put up with at first: until
+#: their number times that of the unknowns is this.
+STIFF_PATIENCE = 100_000
+#: A solution that fails at this multiple of its scale has blown up.
+BLOWN_UP = 1e8
+#: So has one that fails while it grows on a time scale this much shorter than the time gone.
+EXPLOSIVE = 1e10
+#: The look ahead that finds where the equations are undefined, as parts of the state and of the time.
+LOOK_AHEAD = 1e-7
+
+
+class Failure(NamedTuple):
+    blow_up: bool
+    message: str
+
+
+class Integrator:
+    """A solution under way. With the method `auto`, an ODE goes over to the stiff solver when that pays."""
+
+    def __init__(
+        self,
+        field: VectorField,
+        p: Array,
+        accuracy: Accuracy,
+        method: str = "auto",
+        step: float | None = None,
+    ) -> None:
+        self.field, self.p, self.accuracy = field, p, accuracy
+        self.stepper = _make_stepper(field, p, accuracy, method, step)
+        #: The methods used so far, in order.
+        self.methods = [self.stepper.name]
+        self._automatic, self._stiff_steps, self._fixed = method == "auto", 0, step is not None
+
+    def restart(self, t: float, u: Array) -> None:
+        self._start = t, u
+        self.stepper.restart(t, u)
+
+    def advance(self, until: float, steps: int) -> Stretch:
+        stepper = self.stepper
+        if self._stiff_steps >= STIFF_PATIENCE and isinstance(stepper, ExplicitStepper):
+            self.stepper = ScipyStepper(self.field, self.p, self.accuracy)
+            self.stepper.restart(stepper.t, stepper.u)
+        before = self.stepper.steps
+        stretch = self.stepper.advance(until, steps)
+        if (
+            self._automatic
+            and isinstance(self.stepper, ExplicitStepper)
+            and self.stepper.stiffness > STIFF_SHARE
+        ):
+            self._stiff_steps += (self.stepper.steps - before) * self.field.size
+        if self.stepper.name != self.methods[-1]:
+            self.methods.append(self.stepper.name)
+        return stretch
+
+    @property
+    def compiled(self) -> bool:
+        """Whether steps are cheap: a microsecond each, and not a hundred."""
+        return isinstance(self.stepper, ExplicitStepper) and self._stiff_steps < STIFF_PATIENCE
+
+    def failure(self) -> Failure:
+        """Why the stepper has failed."""
+        field, t, u = self.field, self.stepper.t, self.stepper.u
+        when, advice = f"at t = {t:.10g}", "; the fixed step may be too long" * self._fixed
+        with np.errstate(all="ignore"):
+            rate, size = field.rate(u, self.p, t), np.abs(self._start[1]) + self.accuracy.scale
+            speed = np.abs(rate) / (np.abs(u) + self.accuracy.scale)
+            explosive = (speed * (t - self._start[0]) > EXPLOSIVE) & (rate * u > 0) & (np.abs(u) > 2 * size)
+            ahead = u + LOOK_AHEAD * np.nan_to_num(rate / speed.max())
+            defined = np.isfinite([rate, field.rate(ahead, self.p, t + LOOK_AHEAD * abs(t))]).all(axis=0)
+            growth = np.abs(u) / size
+        if growth.max() > BLOWN_UP or explosive.any():
+            name, value = self._state(int(growth.argmax()))
+            return Failure(True, f"the solution blows up {when}, where {name} = {value:.3g}{advice}")
+        if not defined.all():
+            name, value = self._state(int(defined.argmin()))
+            place = f"the equation of {name} is undefined (NaN or infinite) {when}"
+            return Failure(False, f"{place}, where {name} = {value:.6g}{advice}")
+        if self._fixed:
+            return Failure(False, f"the step from t = {t:.10g} gave NaN or infinity{advice}")
+        name, value = self._state(int(speed.argmax()))
+        cause = f"the equations may be singular there ({name} = {value:.6g})"
+        return Failure(False, f"the step became too short {when}: {cause}")
+
+    def _state(self, unknown: int) -> tuple[str, float]:
+        """The name of the state that an unknown belongs to, and the unknown's value."""
+        return state_name(self.field, unknown), float(self.stepper.u[unknown])
+
+
+def state_name(field: VectorField, unknown: int) -> str:
+    if isinstance(field, OdeField):
+        return field.names[unknown]
+    return field.model.states[cast("SpatialField", field).state_of[unknown]]
+
+
+def _make_stepper(
+    field: VectorField, p: Array, accuracy: Accuracy, method: str, step: float | None
+) -> Stepper:
+    if method == "stiff":
+        return ScipyStepper(field, p, accuracy)
+    if isinstance(field, OdeField):
+        return ExplicitStepper(field, p, accuracy, step)
+    if step is None:
+        return ScipyStepper(field, p, accuracy, stiff=method == "auto")
+    from bifkit.dynamics.fixed_step import FixedStepper
+
+    return FixedStepper(cast("SpatialField", field), p, method, step)

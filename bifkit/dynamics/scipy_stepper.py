@@ -1,0 +1,140 @@
+"""SciPy's solvers, for stiff models and models in space, given the exact Jacobian."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Array, Matrix
+from bifkit.dynamics.accuracy import ABSOLUTE_BELOW, HELD_WITHIN, Accuracy
+from bifkit.dynamics.stepper import Stretch, smooth_stretch
+from bifkit.dynamics.tableaus import SAMPLES_PER_STEP
+from bifkit.fields.vector_field import VectorField
+from bifkit.linalg.matrices import dense, rescaled
+from bifkit.linalg.spectrum import eigenvalues
+from bifkit.results.trajectory import CLUSTER
+
+#: Up to this size LSODA's compiled steps and dense factors beat the sparse BDF, which steps in Python.
+DENSE_SIZE = 200
+#: The unknowns are scaled afresh when the size of one has changed by this factor.
+RESCALE_AFTER = 1e3
+#: LSODA goes on taking steps that do not move time, or move it by rounding only: below this part of |t|.
+SHORTEST = 1e-15
+#: LSODA is stuck when, this many steps from its start, it has used no Jacobian and h |lambda| is over this.
+STUCK_STEPS, STUCK_PRODUCT = 2000, 0.4
+
+
+class ScipyStepper:
+    """Solves for v = u / s, where s is the recent size of each population and the scale of other unknowns.
+
+    One absolute tolerance on v is then a relative one on a population, and pivoting in the linear solves
+    cannot bury a tiny population under the rounding errors of a large one. Time is counted from the
+    last scaling, so that the short first steps of a solver are not lost in rounding.
+    """
+
+    def __init__(self, field: VectorField, p: Array, accuracy: Accuracy, *, stiff: bool = True) -> None:
+        self.name = "dop853" if not stiff else "lsoda" if field.size <= DENSE_SIZE else "bdf"
+        self.steps, self.failed = 0, False
+        self._field, self._p, self._accuracy = field, p, accuracy
+        self._solver: Any = None
+
+    def restart(self, t: float, u: Array) -> None:
+        self.t, self.u, self.failed, self._solver = t, u, False, None
+
+    def advance(self, until: float, steps: int) -> Stretch:
+        times, states = [self.t], [self.u]
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            for _ in range(steps):
+                if self.t >= until:
+                    break
+                if self._solver is None or self._until != until:
+                    self._start(until)
+                if not self._step():
+                    self.failed = True
+                    break
+                for t, u in self._interior():
+                    if times[-1] < t < self.t:
+                        times.append(t)
+                        states.append(u)
+                self._watch_sizes()
+                if self.name == "lsoda" and self.steps % STUCK_STEPS == 0:
+                    self._watch_stiffness()
+                if self.t > times[-1]:
+                    times.append(self.t)
+                    states.append(self.u)
+        return smooth_stretch(times, states)
+
+    def _step(self) -> bool:
+        solver, before = self._solver, self._solver.t
+        try:
+            solver.step()
+        except (ValueError, RuntimeError):  # A Jacobian that is not finite cannot be factorised.
+            return False
+        finished, u = solver.status == "finished", solver.y * self._scale
+        if not (finished or solver.t - before > SHORTEST * before) or not np.isfinite(u).all():
+            return False
+        self._growth, self._length = (solver.t - before) / self._length, solver.t - before
+        self.t, self.u = self._until if finished else self._origin + float(solver.t), u
+        self.steps += 1
+        return True
+
+    def _interior(self) -> Iterable[tuple[float, Array]]:
+        """Samples inside the last step, where those at the steps around it would not determine it."""
+        if self.name != "dop853" and self._growth <= CLUSTER:
+            return ()
+        times = np.linspace(self._solver.t_old, self._solver.t, SAMPLES_PER_STEP + 1)[1:-1]
+        return zip(self._origin + times, self._solver.dense_output()(times).T * self._scale, strict=True)
+
+    def _watch_sizes(self) -> None:
+        """Scale afresh when an unknown has left its scale, and hold a population that has died out positive."""
+        if len(self._dead):
+            dead, smallest = self.u[self._dead], self._accuracy.smallest
+            self.u[self._dead] = np.where(dead > -HELD_WITHIN * smallest, np.maximum(dead, smallest), dead)
+            if dead.min() < -smallest:
+                self._solver = None
+        ratios = self._accuracy.weights(self.u) / self._scale
+        if ratios.max() > RESCALE_AFTER or ratios.min() * RESCALE_AFTER < 1:
+            self._solver = None
+
+    def _watch_stiffness(self) -> None:
+        """LSODA misses stiffness while its errors are of the size of rounding. BDF then takes over."""
+        if self._solver is None or self._solver.njev or self.steps - self._first_step < STUCK_STEPS:
+            return
+        fastest = np.abs(eigenvalues(self._jacobian(self._solver.t, self._solver.y))).max()
+        if self._length * fastest > STUCK_PRODUCT:
+            self.name, self._solver = "bdf", None
+
+    def _start(self, until: float) -> None:
+        from scipy import integrate
+
+        accuracy, self._scale = self._accuracy, self._accuracy.weights(self.u)
+        change = accuracy.sizes(self._field.rate(self.u, self._p, self.t)) * SHORTEST * self.t
+        self._scale = np.fmax(
+            self._scale, np.where(self._scale < RESCALE_AFTER * accuracy.smallest, change, 0)
+        )
+        self._origin, self._until, self._length, self._first_step = self.t, until, math.inf, self.steps
+        dying = accuracy.population & (self.u > 0) & (self._scale <= RESCALE_AFTER * accuracy.smallest)
+        self._dead = np.flatnonzero(dying)
+        options: dict[str, Any] = {"rtol": accuracy.tolerance, "atol": accuracy.tolerance * ABSOLUTE_BELOW}
+        if self.name != "dop853":
+            options["jac"] = self._jacobian
+        if self.name == "lsoda":  # It starts as a non-stiff method, and gives up if its first step is stiff.
+            fastest = np.abs(self._jacobian(0.0, self.u / self._scale)).sum(axis=1).max()
+            if math.inf > fastest * (until - self.t) > 1:
+                options["first_step"] = 1 / fastest
+        solver = getattr(integrate, self.name.upper())
+        self._solver = solver(self._rate, 0.0, self.u / self._scale, until - self.t, **options)
+
+    def _rate(self, t: float, v: Array) -> Array:
+        return self._field.rate(v * self._scale, self._p, self._origin + t) / self._scale
+
+    def _jacobian(self, t: float, v: Array) -> Matrix:
+        """The column of an absent population is left out, so that rounding cannot bring it to life."""
+        absent = self._accuracy.population & (self._accuracy.sizes(v) == 0)
+        jacobian = self._field.jacobian(v * self._scale, self._p, self._origin + t)
+        jacobian = rescaled(jacobian, 1 / self._scale, np.where(absent, 0.0, self._scale))
+        return dense(jacobian) if self.name == "lsoda" else jacobian
