@@ -24,7 +24,9 @@ from bifkit.linalg.kernel import kernel
 #: At the mesh points, and in the period, the parameter and the multipliers, the error is nearly its square.
 ACCURACY, LARGE_ACCURACY = 1e-6, 1e-5
 #: The mesh is refined further while the trivial multiplier is further from 1 than this share of the accuracy.
-TRIVIAL_SHARE = 0.02
+TRIVIAL_SHARE = 0.05
+#: In a stiff system it also carries the error between mesh points, so the share rises with the stiffness, to this.
+STIFF_SHARE = 10.0
 #: It is refined by at most this factor in accuracy: beyond it, rounding or a kink is the cause.
 FINEST = 1e-3
 #: The share of each interval of a new mesh, which leaves room for the orbit to change.
@@ -47,7 +49,7 @@ def shares(solution: Solution, refinement: float = 1.0) -> Array:
     """Each interval's share, for an error of `refinement` times the usual accuracy."""
     cycle, speeds = solution.cycle, solution.speeds
     mesh, sizes, degree = cycle.mesh, cycle.sizes, cycle.mesh.rule.degree
-    errors, durations = np.empty(len(mesh)), cycle.period * mesh.widths
+    errors, durations = np.empty(len(mesh)), cycle.durations
     _errors(
         mesh.rule.end_slopes, durations, cycle.values, cycle.rates, speeds, sizes.units, sizes.spans, errors
     )
@@ -87,10 +89,11 @@ def _errors(
 
 def refinement_for(flow: Flow, floquet: Floquet, refinement: float) -> float:
     """The refinement to go on with, given the trivial multiplier that this one led to."""
-    excess = floquet.error / (TRIVIAL_SHARE * accuracy(flow))
+    allowed = accuracy(flow) * min(TRIVIAL_SHARE * max(floquet.stiffness / 5, 1.0), STIFF_SHARE)
+    excess = floquet.error / allowed
     if excess > 1:
         return max(refinement / 3, FINEST)
-    return min(refinement * 1.5, 1.0) if excess < 0.05 else refinement
+    return min(refinement * 1.2, 1.0) if excess < 0.02 else refinement
 
 
 def adequate(cycle: Cycle, shares: Array) -> bool:

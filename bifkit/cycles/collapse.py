@@ -7,15 +7,14 @@ are cut so that it never gets there, and when it is small the bifurcation itself
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.continuation.system import Event, Node
-from bifkit.cycles.curve import CycleCurve, CycleData, shaped
+from bifkit.cycles.curve import CycleCurve, CycleData
 from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.floquet import precise_floquet
 from bifkit.cycles.hopf import hopf_cycle
@@ -27,8 +26,13 @@ from bifkit.results.branch import End
 
 #: The share of the way to zero that one step may go.
 APPROACH = 0.7
-#: The bifurcation is solved for within this distance of it, and this share of the length of the branch.
-ARRIVED, OF_LENGTH = 1.5e-3, 0.03
+#: The bifurcation is solved for within these distances of it. Nearer a halving, the error of the mesh would
+#: bend the branch into its parent.
+NEAR_HOPF, NEAR_HALVING = 2e-4, 2e-3
+#: By then the distance must also be this share of the branch's extent, and a multiplier this near 1.
+OF_LENGTH, CRITICAL = 0.03, 0.05
+#: What is found must lie within this multiple of the expected distance.
+MISS = 30.0
 #: Two loops can be about to merge only when a multiplier's logarithm is within this of zero, and they differ
 #: by less than this share of the amplitude.
 MERGING = 0.3
@@ -42,12 +46,14 @@ def _remaining(cycle: Cycle, part: Array, change: Array) -> float:
     return size * size / rate if rate > 0 else np.inf
 
 
+@lru_cache(maxsize=1)
 def _to_hopf(node: Node) -> float:
     cycle = node.data.cycle
-    change = shaped(node)
+    change = cycle.shaped(node.tangent)
     return _remaining(cycle, cycle.values - cycle.mean, change - cycle.mesh.mean(change))
 
 
+@lru_cache(maxsize=1)
 def _to_halving(node: Node) -> float:
     data, cycle = node.data, node.data.cycle
     if data.shelter or not len(data.logs) or np.abs(data.logs).min() > MERGING:
@@ -56,12 +62,12 @@ def _to_halving(node: Node) -> float:
     later = mesh.evaluate(cycle.values, np.array([0.5]))[0]
     if (np.abs(later - cycle.values[0, 0]) > MERGING * cycle.sizes.spans).any():
         return np.inf
-    change = shaped(node)
-    if data.velocity is not None:
-        shifts = np.interp(mesh.times, mesh.edges, np.append(0.0, data.velocity.cumsum()))
-        change = change - shifts[..., None] * mesh.slopes(cycle.values)
-    both = np.concatenate([cycle.values, change], axis=2)
-    return _remaining(cycle, *np.split(both - mesh.evaluate(both, mesh.times + 0.5), 2, axis=2))
+    change = cycle.shaped(node.tangent)
+    slides = np.interp(mesh.times, mesh.edges, cycle.slides(node.tangent))
+    both = np.concatenate([cycle.values, change, cycle.period * cycle.velocities], axis=2)
+    later, later_change, later_slopes = np.split(mesh.evaluate(both, mesh.times + 0.5), 3, axis=2)
+    slides -= np.interp((mesh.times + 0.5) % 1, mesh.edges, cycle.slides(node.tangent))
+    return _remaining(cycle, cycle.values - later, change - later_change - slides[..., None] * later_slopes)
 
 
 def longest_step(node: Node) -> float:
@@ -70,23 +76,19 @@ def longest_step(node: Node) -> float:
 
 def arrival(system: CycleCurve, nodes: list[Node]) -> Event | End | None:
     node = nodes[-1]
-    ends: list[tuple[Callable[[Node], float], Callable[[CycleCurve, Node], Event | None]]]
-    ends = [(_to_hopf, _hopf), (_to_halving, _halving)]
-    for remaining, solve in ends:
-        left = remaining(node)
-        if (
-            left < ARRIVED
-            and left
-            < OF_LENGTH * np.linalg.norm(np.diff(system.positions(nodes[-30:]), axis=0), axis=1).sum()
-        ):
-            event = solve(system, node)
-            if (
-                event is not None
-                and np.linalg.norm(system.position(event.node) - system.position(node)) < 30 * left
-            ):
-                return event
-    if node.data.cycle.sizes.amplitude < VANISHED and _to_hopf(node) < VANISHED:
-        return End("singular", "shrinks into an equilibrium at which the model is not smooth")
+    to_hopf = _to_hopf(node)
+    if to_hopf < VANISHED and node.data.cycle.sizes.amplitude < VANISHED:
+        return _hopf(system, node) or End(
+            "singular", "shrinks into an equilibrium where the model is not smooth"
+        )
+    for left, near, solve in ((to_hopf, NEAR_HOPF, _hopf), (_to_halving(node), NEAR_HALVING, _halving)):
+        if left > near or np.abs(node.data.floquet.logs).min() > CRITICAL:
+            continue
+        here = system.position(node)
+        behind = np.linalg.norm(system.positions(nodes[:: 1 + len(nodes) // 8]) - here, axis=1).max()
+        event = solve(system, node) if left < OF_LENGTH * behind else None
+        if event is not None and np.linalg.norm(system.position(event.node) - here) < MISS * left:
+            return event
     return None
 
 
@@ -112,7 +114,7 @@ def _halving(system: CycleCurve, node: Node) -> Event | None:
     single = held(sampled_cycle(cycle.flow, cycle.p, half * cycle.period, loops.mean(axis=0)), 0)
     if single is None or system.box is None:
         return None
-    parent = system.settle(single.cycle, np.append(np.zeros(single.cycle.values.size), [0.0, 1.0]))
+    parent = system.settle(single.cycle, np.append(0 * single.cycle.x, 1.0))
     flip = partial(distance, target=-1.0)
     found = parent and zero_near(
         system, parent, lambda node: flip(node.data.precise.across(node.data.neutral))
@@ -133,4 +135,4 @@ def _halving(system: CycleCurve, node: Node) -> Event | None:
 
 def _singular_node(system: CycleCurve, cycle: Cycle, change: Array, before: Node) -> Node | None:
     data = CycleData(cycle, precise_floquet(cycle), before.data.neutral)
-    return system.node(replace(data, shelter=ARRIVED), np.append(change, [0.0, 0.0]))
+    return system.node(replace(data, shelter=NEAR_HALVING), change.ravel())

@@ -24,11 +24,9 @@ from bifkit.cycles.condensation import Condensation, IntervalMaps
 from bifkit.cycles.cycle import Cycle, advance
 from bifkit.cycles.floquet import Floquet, floquet, local_rates
 from bifkit.cycles.mesh import Mesh
+from bifkit.cycles.motion import Slides
 from bifkit.linalg.kernel import kernel
 
-#: The weight of the period's relative change beside that of the orbit. It lets the period grow by a third in
-#: the longest step, which is what makes the approach to a homoclinic orbit quick.
-PERIOD_WEIGHT = 0.06
 #: Old factors are kept while each update is below this share of the last. Reusing them is far cheaper.
 CONTRACTION = 0.25
 #: The last factors are made when the error left is expected to be this share of the tolerance.
@@ -41,8 +39,9 @@ DIP_TOLERANCE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A converged cycle with its linearisation."""
+    """A cycle with the linearisation of its equations."""
 
+    equations: Collocation
     x: Array
     cycle: Cycle
     #: The sigma of each forcing.
@@ -55,30 +54,36 @@ class Solution:
     @cached_property
     def speeds(self) -> Array:
         """For each interval, its duration times the fastest rate of the linearised flow."""
-        return local_rates(self.jacobians) * (self.cycle.period * self.cycle.mesh.widths)
+        return local_rates(self.jacobians) * self.cycle.durations
 
     @cached_property
     def floquet(self) -> Floquet:
         return floquet(self.cycle, self.speeds, self.solve.intervals, self.lag)
 
-    def response(self, condition: int, velocity: Array | None = None) -> Array:
-        """dx per unit change in the target of a condition, while the widths change by `velocity`."""
-        targets = np.zeros(len(self.solve.rows))
-        targets[1 + condition] = 1.0
-        return self.derivative(targets, velocity)
-
-    def derivative(self, targets: Array, velocity: Array | None) -> Array:
-        """dx when the targets of all conditions, the phase first, and the widths change at these rates."""
-        b, cycle = np.zeros(len(self.x)), self.cycle
-        b[cycle.values.size :] = targets
-        if velocity is not None:
-            stretched = b[: cycle.values.size].reshape(cycle.values.shape)
-            stretched[:, 1:] = (cycle.period * velocity)[:, None, None] * cycle.rates[:, 1:]
-        return self.solve(b)
+    def response(self, condition: int) -> Array:
+        """dx per unit change in the target of a condition, with no part that only moves the phase or the mesh."""
+        cycle, equations, size = self.cycle, self.equations, self.cycle.values.size
+        b = np.zeros(self.solve.rows.shape[1])
+        b[size + 1 + condition] = 1.0
+        fixed = self.solve(b)
+        change = equations.change(fixed, cycle)
+        if not cycle.mesh.moves:
+            phase, velocities = projection(cycle, cycle.velocities.ravel()), cycle.velocities.ravel()
+            change[:size] -= velocities * ((phase @ change[:size]) / (phase @ velocities or 1.0))
+            return change
+        # At a sharp front the slide is nearly all of the change, so what is left is solved for anew.
+        slide = Slides(cycle, cycle).within(change)
+        stretches = slide[size + 1 : len(cycle.x)]
+        fixed[:size] -= slide[:size]
+        b[size:] = self.solve.rows @ fixed
+        b[:size].reshape(cycle.values.shape)[:, 1:] = -stretches[:, None, None] * cycle.rates[:, 1:]
+        change = equations.change(self.solve(b), cycle)
+        change[size + 1 : len(cycle.x)] -= stretches
+        return change
 
 
 class Collocation:
-    """The equations for x = (values, T, p[free], sigma) near `reference`, whose x is `anchor`.
+    """The equations for x = (`Cycle.x`, p[free]) near `reference`, whose x is `anchor`.
 
     After the phase condition come the linear `conditions`, conditions @ (x - anchor) = targets, one for each
     free parameter and each forcing. A condition may leave out trailing zeros.
@@ -92,101 +97,119 @@ class Collocation:
         conditions: Sequence[Array] = (),
         weights: Array | None = None,
     ) -> None:
-        self.reference, self.free, self.forcings = reference, list(free), forcings
-        self.size = size = reference.values.size
-        self.anchor = np.zeros(size + 1 + len(conditions))
-        self.anchor[:size], self.anchor[size] = reference.values.ravel(), reference.period
-        self.weights = np.ones(len(self.anchor))
-        self.weights[:size], self.weights[size] = reference.weights.ravel(), PERIOD_WEIGHT / reference.period
-        self._parameters = slice(size + 1, size + 1 + len(free))
-        self.anchor[self._parameters] = reference.p[self.free]
-        if weights is not None:
-            self.weights[: len(weights)] = weights
+        self.reference, self.free, self.size = reference, list(free), reference.values.size
+        self.forcings = [reference.shaped(forcing) for forcing in forcings]
+        self.anchor = np.concatenate([reference.x, reference.p[self.free]])
+        self.weights = reference.metric if weights is None else weights
         self.rows = np.zeros((1 + len(conditions), len(self.anchor)))
-        self.rows[0, :size] = projection(reference, reference.mesh.slopes(reference.values))
         for row, condition in zip(self.rows[1:], conditions, strict=True):
             row[: len(condition)] = condition
+        velocities = reference.velocities
+        if not reference.sizes.amplitude:  # At a Hopf point, only the direction of growth has a phase.
+            velocities = reference.mesh.slopes(reference.shaped(self.rows[1]) / reference.weights**2)
+        self.rows[0, : self.size] = projection(reference, velocities.ravel())
+        self._parameters = len(reference.x)
 
-    def padded(self, x: Array) -> Array:
-        """x with a zero for each sigma that it leaves out."""
-        return x if len(x) == len(self.anchor) else np.append(x, np.zeros(len(self.anchor) - len(x)))
+    def cycle(self, x: Array) -> Cycle:
+        reference, size = self.reference, self.size
+        mesh, p = reference.mesh, reference.p.copy()
+        if mesh.moves:
+            mesh = Mesh(x[size + 1 : self._parameters] / x[size], mesh.rule, moves=True)
+        p[self.free] = x[self._parameters :]
+        return Cycle(reference.flow, mesh, reference.shaped(x), float(x[size]), p)
 
-    def cycle(self, x: Array, mesh: Mesh) -> Cycle:
-        p = self.reference.p.copy()
-        p[self.free] = x[self._parameters]
-        values = x[: self.size].reshape(self.reference.values.shape)
-        return Cycle(self.reference.flow, mesh, values, float(x[self.size]), p)
+    def change(self, solved: Array, cycle: Cycle) -> Array:
+        """The change of x for a solution (values, T, p, sigma) of the linear system, on a fixed mesh."""
+        size, last = self.size, self.size + 1 + len(self.free)
+        if not cycle.mesh.moves:
+            return solved[:last]
+        return np.concatenate([solved[: size + 1], solved[size] * cycle.mesh.widths, solved[size + 1 : last]])
 
-    def residual(self, x: Array, cycle: Cycle, targets: Array) -> Array:
+    def residual(self, x: Array, cycle: Cycle, forces: Array, targets: Array) -> Array:
         slopes, mesh = cycle.period * cycle.rates, cycle.mesh
-        for place, forcing in enumerate(self.forcings, self._parameters.stop):
-            slopes += x[place] * forcing
-        residual = np.empty(len(x))
+        for place, forcing in enumerate(self.forcings):
+            slopes += forces[place] * forcing
+        residual = np.empty(self.size + len(self.rows))
         _residual(mesh.rule.derivative, mesh.rule.end, mesh.widths, cycle.values, slopes, residual)
         residual[self.size :] = self.rows @ (x - self.anchor) - targets
         return residual
 
-    def linearised(self, x: Array, cycle: Cycle) -> Solution:
+    def linearised(self, x: Array, cycle: Cycle | None = None) -> Solution:
         """x as if it were a solution."""
+        cycle, rows, size = cycle or self.cycle(x), self.rows, self.size
         flow, values = cycle.flow, cycle.values
         columns = [cycle.period * flow.parameter_derivatives(values, cycle.p, index) for index in self.free]
         jacobians = flow.jacobians(values, cycle.p)
         stacked = np.array([cycle.rates, *columns, *self.forcings])
         intervals = IntervalMaps(cycle.mesh, cycle.period, jacobians, stacked, cycle.sizes.units)
-        return Solution(x, cycle, x[self._parameters.stop :], jacobians, Condensation(intervals, self.rows))
+        if cycle.mesh.moves:
+            full = np.array([rows[0], *map(Slides(self.reference, cycle).blind, rows[1:])])
+            full[:, size] += full[:, size + 1 : self._parameters] @ cycle.mesh.widths
+            rows = np.concatenate([full[:, : size + 1], full[:, self._parameters :]], axis=1)
+        if self.forcings:
+            rows = np.concatenate([rows, np.zeros((len(rows), len(self.forcings)))], axis=1)
+        return Solution(
+            self, x, cycle, np.zeros(len(self.forcings)), jacobians, Condensation(intervals, rows)
+        )
 
     def moved(self, x: Array, change: Array) -> Array:
         """x + change, with dips kept positive."""
-        result, dips = x + change, self.reference.sizes.dips
-        if dips:
-            shape, size = self.reference.values.shape, self.size
-            result[:size] = advance(x[:size].reshape(shape), change[:size].reshape(shape), dips).ravel()
+        result, reference = x + change, self.reference
+        if reference.sizes.dips:
+            result[: self.size] = advance(
+                reference.shaped(x), reference.shaped(change), reference.sizes.dips
+            ).ravel()
         return result
 
     def solve(
-        self,
-        guess: Array | None = None,
-        targets: Sequence[float] = (),
-        mesh: Mesh | None = None,
-        tolerance: float = TOLERANCE,
-        solver: Condensation | None = None,
+        self, guess: Array | None = None, targets: Sequence[float] = (), tolerance: float = TOLERANCE
     ) -> Solution | None:
-        """Newton's method, reusing factors (`solver` at first) while they serve. None if it fails.
+        """Newton's method, reusing factors while they serve. None if it fails.
 
         The last factors are those of the solution itself, since its tangent and multipliers come from them.
         """
-        x, mesh = self.anchor if guess is None else guess, mesh or self.reference.mesh
+        x, forces = self.anchor if guess is None else guess, np.zeros(len(self.forcings))
         padded = np.zeros(len(self.rows))
         padded[1 : 1 + len(targets)] = targets
-        previous, fresh_size, factorisations = math.inf, math.inf, 0
+        linear, previous, best, factorisations = None, math.inf, math.inf, 0
         with np.errstate(all="ignore"):
             for _ in range(UPDATES):
-                cycle, fresh = self.cycle(x, mesh), None
-                if not cycle.period > 0:
+                if not x[self.size : self._parameters].min() > 0:
                     return None
-                if solver is None:
-                    fresh, factorisations = self.linearised(x, cycle), factorisations + 1
-                    solver = fresh.solve
-                update = solver(self.residual(x, cycle, padded))
+                cycle, fresh = self.cycle(x), linear is None
+                if linear is None:
+                    linear, factorisations = self.linearised(x, cycle), factorisations + 1
+                update, push = self._update(linear, x, self.residual(x, cycle, forces, padded))
                 size = self._length(update, x, tolerance)
-                if fresh is None and not size < previous:
-                    solver = None
+                if not fresh and not size < previous:
+                    linear = None
                     continue
-                x = self.moved(x, -update)
-                if fresh is not None:
-                    if size <= tolerance:
-                        forces = x[self._parameters.stop :]
-                        return Solution(x, self.cycle(x, mesh), forces, fresh.jacobians, solver, size)
+                x, forces = self.moved(x, -update), forces - push
+                if fresh and size <= tolerance:
+                    return Solution(self, x, self.cycle(x), forces, linear.jacobians, linear.solve, size)
+                if fresh:
                     if (
-                        not size < (math.inf if factorisations < 3 else fresh_size)
+                        not size < (best if factorisations > 2 else math.inf)
                         or factorisations == FACTORISATIONS
                     ):
                         return None
-                    fresh_size = size
-                elif size > CONTRACTION * previous or size * size < MARGIN * tolerance * previous < math.inf:
-                    solver = None
+                    best = size
+                elif size > CONTRACTION * previous or size * size < MARGIN * tolerance * previous:
+                    linear = None
                 previous = size
         return None
+
+    def _update(self, linear: Solution, x: Array, residual: Array) -> tuple[Array, Array]:
+        """What to take from x and from the forces."""
+        slides = Slides(self.reference, linear.cycle) if linear.cycle.mesh.moves else None
+        if slides is not None:
+            owed = slides.within(x - self.anchor)
+            residual[self.size :] -= self.rows @ owed
+        solved = linear.solve(residual)
+        update = self.change(solved, linear.cycle)
+        if slides is not None:
+            update += owed - slides.within(update)
+        return update, solved[len(solved) - len(self.forcings) :]
 
     def _length(self, update: Array, x: Array, tolerance: float) -> float:
         weighted = update * self.weights
@@ -198,9 +221,10 @@ class Collocation:
 
 
 def projection(cycle: Cycle, direction: Array) -> Array:
-    """The row that takes a change in the cycle's values to its length along `direction`."""
-    weighted = (direction * cycle.weights).ravel()
-    return weighted * cycle.weights.ravel() / math.sqrt(weighted @ weighted or 1.0)
+    """The row that takes a change of `cycle.x`, or of its head, to its length along `direction`."""
+    weights = cycle.metric[: len(direction)]
+    weighted = direction * weights
+    return weighted * weights / math.sqrt(weighted @ weighted or 1.0)
 
 
 @kernel

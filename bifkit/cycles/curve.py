@@ -13,9 +13,9 @@ import numpy as np
 from bifkit.arrays import Array, ComplexArray
 from bifkit.continuation.ranges import Box, Ranges
 from bifkit.continuation.system import BOUND_SLACK, DefiningSystem, Event, Node
-from bifkit.cycles import adaptation, motion
+from bifkit.cycles import adaptation
 from bifkit.cycles.bounds import StateBounds
-from bifkit.cycles.collocation import PERIOD_WEIGHT, Collocation, Solution, projection
+from bifkit.cycles.collocation import Collocation, Solution, projection
 from bifkit.cycles.cycle import Cycle, Flow
 from bifkit.cycles.description import cycle_columns, cycle_fields, is_stable, log_noise, observed
 from bifkit.cycles.floquet import Floquet, precise_floquet
@@ -30,6 +30,8 @@ from bifkit.results.point import Point
 
 #: A step is refused if it leaves an interval this many times as wide as it should be, and wider than it was.
 COARSE = 1.8
+#: No interval shrinks by more than this share in one step.
+SHRINKAGE = 0.5
 #: A guess that changes a population in a dip by more than this share is replaced by one made in logarithms.
 LINEAR_CHANGE = 0.2
 
@@ -45,10 +47,8 @@ class CycleData:
     #: Each interval's share of the error (see `adaptation`), and the refinement that it was taken for.
     shares: Array | None = None
     refinement: float = 1.0
-    #: The rate of change of the widths along the tangent, where the mesh moves.
-    velocity: Array | None = None
     #: Further directions in which solutions lie, and in which the curve does not go.
-    pins: tuple[Array, ...] = ()
+    pins: Sequence[Array] = ()
     #: Next to the point where the curve branches off, the distance for which its mesh must stay as it is.
     shelter: float = 0.0
 
@@ -63,10 +63,10 @@ class CycleData:
 
 
 class CycleCurve(DefiningSystem):
-    """A curve of cycles in x = (values on the mesh, T, the varied parameters).
+    """A curve of cycles in x = (`Cycle.x`, the varied parameters).
 
     The equations are those of `Collocation`, with the phase fixed against the origin of the step. The mesh
-    is part of each node. It moves with s (see `motion`), and `rebase` replaces it when it no longer suits.
+    is part of each node. It may move (see `motion`), and `rebase` replaces it when it no longer suits.
     """
 
     sameness = 2e-6
@@ -91,109 +91,71 @@ class CycleCurve(DefiningSystem):
             forcings, conditions = self.constraints(origin)
             border = origin.tangent * origin.weights**2
             equations = Collocation(cycle, self.free, forcings, [border, *conditions], origin.weights)
-            if not cycle.sizes.amplitude:  # At a Hopf point only the tangent has a phase.
-                equations.rows[0, : equations.size] = projection(cycle, cycle.mesh.slopes(shaped(origin)))
             self._prepared = origin, equations
         return self._prepared[1]
 
-    def mesh_at(self, origin: Node, step: float) -> Mesh:
-        data = origin.data
-        if data.velocity is None or not step:
-            return data.cycle.mesh
-        return motion.moved_mesh(data.cycle.mesh, data.velocity, growth(origin), step)
-
     def linearise(self, x: Array, origin: Node, border: Array) -> tuple[Array, Solver]:
-        solution = self.linearised(x, origin)
-        residual = self.equations(origin).residual(solution.x, solution.cycle, np.zeros(1))
-        return residual[:-1], solution.solve
-
-    def linearised(self, x: Array, origin: Node) -> Solution:
-        """x, on its way from `origin`, as if it were a solution."""
+        """On the mesh of x, with the forcings at zero. `correct` uses the cheaper iteration of `Collocation`."""
         equations = self.equations(origin)
-        x = equations.padded(x)
-        step = float(equations.rows[1] @ (x - equations.anchor))
-        return equations.linearised(x, equations.cycle(x, self.mesh_at(origin, step)))
+        linear = equations.linearised(x)
+        return equations.residual(x, linear.cycle, linear.forces, np.zeros(1))[:-1], linear.solve
 
     def predicted(self, origin: Node, step: float, guess: Array) -> Array:
-        equations = self.equations(origin)
-        n, size = self.field.size, equations.size
+        n, size = self.field.size, origin.data.cycle.values.size
         for dip in origin.data.cycle.sizes.dips:
             if np.abs(guess[dip:size:n] / origin.x[dip:size:n] - 1).max() > LINEAR_CHANGE:
-                return equations.moved(equations.anchor, equations.padded(step * origin.tangent))
-        return equations.padded(guess)
+                return self.equations(origin).moved(origin.x, step * origin.tangent)
+        return guess
 
     def solve(self, origin: Node, step: float, guess: Array) -> Solution | None:
-        mesh = self.mesh_at(origin, step)
-        return self.equations(origin).solve(self.predicted(origin, step, guess), [step], mesh, self.tolerance)
+        return self.equations(origin).solve(self.predicted(origin, step, guess), [step], self.tolerance)
 
-    def derivative(self, solution: Solution, origin: Node, velocity: Array | None) -> Array:
-        """dx/ds when the widths change at the rate `velocity`."""
-        return solution.response(0, velocity)
+    def directions(self, solution: Solution, origin: Node) -> list[Array]:
+        """dx/ds at a solution, and then the pins there."""
+        return [solution.response(place) for place in range(1 + len(origin.data.pins))]
 
     def correct(self, origin: Node, step: float, guess: Array) -> Node | None:
         with np.errstate(all="ignore"):
-            solution = self.solve(origin, step, guess)
+            solution, data = self.solve(origin, step, guess), origin.data
             if solution is None:
                 return None
-            data, cycle = origin.data, solution.cycle
             shares = adaptation.shares(solution, data.refinement)
             if step and data.shares is not None and not shares.max() < COARSE * max(data.shares.max(), 1.0):
                 return None
-            slopes, velocity = cycle.mesh.slopes(cycle.values), data.velocity
-            direction = self.derivative(solution, origin, velocity)
-            if velocity is not None:
-                change = direction[: slopes.size].reshape(slopes.shape)
-                velocity, taken = motion.best_motion(cycle, slopes, change, velocity)
-                change -= taken  # At a sharp front this difference is mostly error, so it is solved for anew.
-                direction = solution.derivative(solution.solve.rows @ direction, velocity)
-            change = direction[: slopes.size]
-            phase = projection(cycle, slopes)
-            change -= slopes.ravel() * ((phase @ change) / (phase @ slopes.ravel()))
-            pins, shelter = self.pins(solution, origin), max(data.shelter - abs(step), 0.0)
-            neutral = len(self.equations(origin).forcings)
+            direction, *pins = self.directions(solution, origin)
+            neutral, shelter = len(solution.forces), max(data.shelter - abs(step), 0.0)
             data = CycleData(
-                cycle, solution.floquet, neutral, shares, data.refinement, velocity, pins, shelter
+                solution.cycle, solution.floquet, neutral, shares, data.refinement, pins, shelter
             )
             return self.node(data, direction)
 
-    def settle(self, cycle: Cycle, direction: Array, pins: tuple[Array, ...] = ()) -> Node | None:
+    def settle(self, cycle: Cycle, direction: Array, pins: Sequence[Array] = ()) -> Node | None:
         """The node nearest a converged cycle, with its tangent on the side of `direction`."""
-        data = CycleData(cycle, precise_floquet(cycle), velocity=motion.at_rest(cycle.mesh), pins=pins)
-        rough = self.node(data, direction)
+        rough = self.node(CycleData(cycle, precise_floquet(cycle), pins=pins), direction)
         return None if rough is None else self.correct(rough, 0.0, rough.x)
-
-    def pins(self, solution: Solution, origin: Node) -> tuple[Array, ...]:
-        """The origin's pins, carried to a new solution."""
-        return tuple(solution.response(1 + place)[: len(origin.x)] for place in range(len(origin.data.pins)))
 
     def complete(self, x: Array, direction: Array, origin: Node) -> Node | None:
         with np.errstate(all="ignore"):
-            data = origin.data
-            if x is not origin.x:
-                solution = self.linearised(x, origin)
-                data = replace(data, cycle=solution.cycle, floquet=solution.floquet, shelter=0.0)
-            if data.velocity is not None:
-                data = replace(
-                    data, velocity=data.velocity * (origin.tangent * origin.weights**2 @ direction)
-                )
-            return self.node(data, direction)
+            if x is origin.x:
+                return self.node(origin.data, direction)
+            linear = self.equations(origin).linearised(x)
+            return self.node(replace(origin.data, cycle=linear.cycle, floquet=linear.floquet), direction)
 
     def node(self, data: CycleData, direction: Array) -> Node | None:
-        """The node of a cycle, with `direction` and the mesh's velocity scaled to a unit tangent."""
+        """The node of a cycle, with its tangent along `direction`, which may leave out trailing zeros."""
         cycle, box = data.cycle, self.box
         parameters = cycle.p[self.free]
-        x = np.concatenate([cycle.values.ravel(), [cycle.period], parameters])
-        scale = 1 / box.scale(parameters) if box else parameters
-        weights = np.concatenate([cycle.weights.ravel(), [PERIOD_WEIGHT / cycle.period], scale])
-        weighted = direction[: len(x)] * weights
+        x = np.concatenate([cycle.x, parameters])
+        weights = np.concatenate([cycle.metric, 1 / box.scale(parameters)]) if box else cycle.metric
+        if len(direction) != len(x):
+            direction = np.append(direction, np.zeros(len(x)))[: len(x)]
+        weighted = direction * weights
         length = math.sqrt(weighted @ weighted)
         if not 0 < length < math.inf or not math.isfinite(data.floquet.logs.real.sum()):
             return None
-        if data.velocity is not None:
-            data = replace(data, velocity=data.velocity / length)
         turn = weighted[-1] / length if box else 0.0
         tests, noise = indicators(data.logs, turn, log_noise(data.floquet), cycle.sizes.amplitude)
-        node = Node(x, direction[: len(x)] / length, weights, tests, noise, data=data)
+        node = Node(x, direction / length, weights, tests, noise, data=data)
         node.inside = bool(self.margins(node).min(initial=0.0) >= -BOUND_SLACK)
         return node
 
@@ -202,46 +164,25 @@ class CycleCurve(DefiningSystem):
         if data.shelter or data.shares is None:
             return node
         refinement = adaptation.refinement_for(data.cycle.flow, data.floquet, data.refinement)
-        shares = data.shares * (data.refinement / refinement) ** (1 / (self.flow.degree + 1))
-        if adaptation.adequate(data.cycle, shares):
-            if refinement != data.refinement:
-                node.data = replace(data, shares=shares, refinement=refinement)
+        if refinement != data.refinement:
+            shares = data.shares * (data.refinement / refinement) ** (1 / (self.flow.degree + 1))
+            node.data = data = replace(data, shares=shares, refinement=refinement)
+        if adaptation.adequate(data.cycle, data.shares):
             return node
-        node.data = replace(data, shares=shares, refinement=refinement)
-        return self.remeshed(node, adaptation.adapted(self.flow, data.cycle.mesh, shares)) or node
+        return self.remeshed(node, adaptation.adapted(self.flow, data.cycle.mesh, data.shares)) or node
 
     def remeshed(self, node: Node, mesh: Mesh) -> Node | None:
         """The same solution on another mesh."""
-        data, old = node.data, node.data.cycle
-
-        def carried(change: Array) -> Array:
-            values = old.mesh.evaluate(change[: old.values.size].reshape(old.values.shape), mesh.times)
-            return np.concatenate([values.ravel(), change[old.values.size :]])
-
-        velocity = motion.at_rest(mesh)
-        if velocity is not None and data.velocity is not None:
-            shifts = np.append(0.0, data.velocity.cumsum())
-            velocity = np.diff(np.interp(mesh.edges, old.mesh.edges, shifts))
-        pins = tuple(map(carried, data.pins))
-        rough = self.node(
-            replace(data, cycle=old.on(mesh), velocity=velocity, pins=pins), carried(node.tangent)
-        )
-        new = None if rough is None else self.correct(rough, 0.0, rough.x)
-        if rough is None or new is None:
-            return None
-        return (
-            new
-            if new.tangent @ (rough.tangent * rough.weights**2) > 0
-            else self.complete(new.x, -new.tangent, new)
-        )
+        old = node.data.cycle
+        tangent, *pins = (old.carried(change, mesh) for change in (node.tangent, *node.data.pins))
+        rough = self.node(replace(node.data, cycle=old.on(mesh), pins=pins), tangent)
+        return None if rough is None else self.correct(rough, 0.0, rough.x)
 
     def longest_step(self, node: Node) -> float:
-        data = node.data
-        return (
-            np.inf
-            if data.velocity is None
-            else motion.longest_move(data.cycle.mesh, data.velocity, growth(node))
-        )
+        cycle = node.data.cycle
+        times = slice(cycle.values.size, len(cycle.x))
+        shrinking = -float((node.tangent[times] / node.x[times]).min())
+        return SHRINKAGE / shrinking if shrinking > 0 else np.inf
 
     def margins(self, node: Node) -> Array:
         states = self.bounds.margins(node.data.cycle)
@@ -288,12 +229,6 @@ class CycleCurve(DefiningSystem):
         cycle = node.data.cycle
         parameters = self.box.place(cycle.p[self.free]) if self.box else np.empty(0)
         return np.concatenate([signature(cycle), parameters])
-
-
-def shaped(node: Node) -> Array:
-    """The tangent's change of the values, shaped as they are."""
-    values = node.data.cycle.values
-    return node.tangent[: values.size].reshape(values.shape)
 
 
 def growth(node: Node) -> float:

@@ -22,10 +22,15 @@ ABSENT = 1e-12
 POPULATION_FLOOR, STATE_FLOOR = 1e-280, 1e-5
 #: A state that hardly oscillates is held to the accuracy of one with this share of the cycle's amplitude.
 QUIET = 1e-2
+#: Nor is any held to that of less than this share of its scale, which rounding would not allow.
+STILL = 1e-4
 #: A population whose least size is below this share of its greatest is updated in logarithms.
 DIP = 1e-2
 #: The most that one update multiplies such a population by, as a logarithm.
 LOG_STEP = 30.0
+#: The weights of the relative change in the period, and in the durations of the intervals, beside that of the
+#: orbit. They let the period grow by a third in the longest step, so a homoclinic orbit is neared quickly.
+PERIOD_WEIGHT, DURATION_WEIGHT = 0.06, 0.03
 #: Higher degrees lose more to rounding than they gain.
 DEGREES = range(2, 8)
 
@@ -123,6 +128,54 @@ class Cycle:
         weights[:] = np.sqrt(share * self.mesh.rule.measure)[:, None] / self.sizes.scale
         return weights
 
+    @cached_property
+    def durations(self) -> Array:
+        return self.period * self.mesh.widths
+
+    @cached_property
+    def velocities(self) -> Array:
+        """du/dt of the polynomials. Unlike `rates`, it does not magnify their error in a stiff system."""
+        return self.mesh.rule.derivative @ self.values / self.durations[:, None, None]
+
+    @cached_property
+    def x(self) -> Array:
+        """The unknowns: the values, the period and, if the mesh moves, the durations of its intervals."""
+        return np.concatenate(
+            [self.values.ravel(), [self.period], self.durations[: len(self.mesh) * self.mesh.moves]]
+        )
+
+    @cached_property
+    def metric(self) -> Array:
+        """The weights of the norm of a change in x."""
+        parts = [self.weights.ravel(), [PERIOD_WEIGHT / self.period]]
+        if self.mesh.moves:
+            parts.append(
+                DURATION_WEIGHT * min(self.sizes.amplitude, 1.0) / len(self.mesh) ** 0.5 / self.durations
+            )
+        return np.concatenate(parts)
+
+    def shaped(self, x: Array) -> Array:
+        """The values at the head of x, or of a change in it."""
+        return x[: self.values.size].reshape(self.values.shape)
+
+    def slides(self, change: Array) -> Array:
+        """How far a change of x moves each edge of the mesh, as a share of the period."""
+        size, mesh = self.values.size, self.mesh
+        if not mesh.moves:
+            return np.zeros(len(mesh) + 1)
+        return (
+            np.append(0.0, (change[size + 1 : len(self.x)] - mesh.widths * change[size]).cumsum())
+            / self.period
+        )
+
+    def carried(self, change: Array, mesh: Mesh) -> Array:
+        """A change of x, and of whatever follows x, for the same cycle on another mesh."""
+        lengthening = change[self.values.size]
+        values = self.mesh.evaluate(self.shaped(change), mesh.times).ravel()
+        durations = self.period * np.diff(np.interp(mesh.edges, self.mesh.edges, self.slides(change)))
+        durations = (durations + mesh.widths * lengthening)[: len(mesh) * mesh.moves]
+        return np.concatenate([values, [lengthening], durations, change[len(self.x) :]])
+
     def norm(self, change: Array) -> float:
         weighted = (change * self.weights).ravel()
         return float(np.sqrt(weighted @ weighted))
@@ -185,6 +238,7 @@ def _measure(
         if spans[a] > amplitude * scale[a]:
             amplitude = spans[a] / scale[a]
     for a in range(n):
-        if spans[a] < QUIET * amplitude * scale[a]:
-            spans[a] = QUIET * amplitude * scale[a]
+        least = (QUIET * amplitude if QUIET * amplitude > STILL else STILL) * scale[a]
+        if spans[a] < least:
+            spans[a] = least
     return amplitude

@@ -31,6 +31,8 @@ ROUTINE_STEPS, PRECISE_STEPS = 600, 6000
 DAMPING = 30.0
 #: On an interval this stiff, f at a mesh point is mostly the error of that point times the fast rate.
 STIFF = 30.0
+#: Growth by more than this logarithm within one interval makes a carried direction worse than a slope.
+AMPLIFYING = 8.0
 #: The logarithm of the largest number that a multiplier is reported as.
 LARGEST_LOG = 700.0
 
@@ -43,6 +45,8 @@ class Floquet:
     logs: ComplexArray
     #: The scaled distance from the cycle to the iterate of Newton's method that they were taken at.
     lag: float = 0.0
+    #: The largest duration of an interval times its fastest rate.
+    stiffness: float = 0.0
 
     @cached_property
     def error(self) -> float:
@@ -106,7 +110,7 @@ def floquet(cycle: Cycle, speeds: Array, own: IntervalMaps | None = None, lag: f
         logs = log_eigenvalues(own.transitions, directions / own.units)
     else:
         budget = (PRECISE_STEPS if own is None else ROUTINE_STEPS) * min(4 / n, 1.0) ** 2
-        logs = _by_shorter_steps(cycle, directions, _pieces(cycle, speeds, limit, budget))
+        logs = _by_shorter_steps(cycle, directions, *_pieces(cycle, speeds, limit, budget))
     if not cycle.sizes.amplitude:  # At a Hopf point there is no flow to tell the trivial one by.
         logs = logs[np.argsort(np.abs(logs))]
         logs[:2] = 0.0
@@ -114,7 +118,7 @@ def floquet(cycle: Cycle, speeds: Array, own: IntervalMaps | None = None, lag: f
         logs[1] = _liouville(cycle)
     others = logs[1:]
     return Floquet(
-        complex(logs[0]), others[np.lexsort((-others.imag, -others.real))] if n > 2 else others, lag
+        complex(logs[0]), others[np.lexsort((-others.imag, -others.real))] if n > 2 else others, lag, fastest
     )
 
 
@@ -122,7 +126,7 @@ def precise_floquet(cycle: Cycle) -> Floquet:
     """The multipliers of a cycle that is reported by itself, each right in relative terms if it can be."""
     with np.errstate(all="ignore"):
         rates = local_rates(cycle.flow.jacobians(cycle.values, cycle.p))
-        return floquet(cycle, rates * (cycle.period * cycle.mesh.widths))
+        return floquet(cycle, rates * cycle.durations)
 
 
 def _damped(degree: int, speeds: Array) -> bool:
@@ -140,10 +144,10 @@ def _flow_directions(cycle: Cycle, speeds: Array, fastest: float) -> Array:
     """du/dt at the mesh points: f there, whose fast part is taken from the slope of the orbit instead."""
     directions = cycle.rates[:, 0] * bool(cycle.sizes.amplitude)
     if fastest > STIFF and cycle.flow.small:
-        stiff, mesh = speeds > STIFF, cycle.mesh
-        slopes = mesh.slopes(cycle.values)[stiff, 0] / cycle.period
+        stiff = speeds > STIFF
+        slopes = cycle.velocities[stiff, 0]
         jacobians = cycle.flow.jacobians(cycle.values[stiff, 0], cycle.p)
-        short = jacobians * (cycle.period * mesh.widths[stiff] / STIFF)[:, None, None]
+        short = jacobians * (cycle.durations[stiff] / STIFF)[:, None, None]
         filters = np.eye(len(slopes[0])) - np.sqrt(0.5) * (1 + 1j) * short
         directions = directions.copy()
         directions[stiff] = (
@@ -152,24 +156,35 @@ def _flow_directions(cycle: Cycle, speeds: Array, fastest: float) -> Array:
     return directions
 
 
-def _pieces(cycle: Cycle, speeds: Array, limit: float, budget: float) -> Array:
-    """How many steps each interval gets. When they run short, growth and rotation come before decay."""
-    pieces = np.maximum(np.ceil(speeds / limit), 1)
-    if pieces.sum() <= budget:
-        return pieces.astype(int)
+def _pieces(cycle: Cycle, speeds: Array, limit: float, budget: float) -> tuple[Array, Array]:
+    """How many steps each interval gets, and the logarithm of the most that anything grows on it.
+
+    When steps run short, growth and rotation come before decay.
+    """
+    pieces, growths = np.maximum(np.ceil(speeds / limit), 1), np.zeros(len(speeds))
+    if pieces.sum() <= budget and speeds.max() <= AMPLIFYING:
+        return pieces.astype(int), growths
     if not cycle.flow.small:
-        return np.ones(len(speeds), int)
-    values = np.linalg.eigvals(cycle.flow.jacobians(cycle.values[:, :: cycle.mesh.rule.degree], cycle.p))
-    lasting = np.where(values.real > -np.abs(values.imag), np.abs(values), 0.0).max(axis=(1, 2))
-    pieces = np.maximum(lasting * cycle.period * cycle.mesh.widths / limit, np.minimum(pieces, 2))
-    return np.ceil(pieces * min(PRECISE_STEPS / pieces.sum(), 1.0)).astype(int)
+        return np.ones(len(speeds), int), growths
+    ends = cycle.values[:, :: cycle.mesh.rule.degree]
+    exponents = (
+        np.linalg.eigvals(np.nan_to_num(cycle.flow.jacobians(ends, cycle.p))) * cycle.durations[:, None, None]
+    )
+    if pieces.sum() > budget:
+        lasting = np.where(exponents.real > -np.abs(exponents.imag), np.abs(exponents), 0.0).max(axis=(1, 2))
+        pieces = np.maximum(lasting / limit, np.minimum(pieces, 2))
+        pieces *= min(PRECISE_STEPS / pieces.sum(), 1.0)
+    return np.ceil(pieces).astype(int), exponents.real.max(axis=(1, 2))
 
 
-def _by_shorter_steps(cycle: Cycle, directions: Array, pieces: Array) -> ComplexArray:
+def _by_shorter_steps(cycle: Cycle, directions: Array, pieces: Array, growths: Array) -> ComplexArray:
+    """Within an interval the flow's direction is left to the maps, unless they would amplify its error."""
     fine = cycle.on(cycle.mesh.divided(pieces, radau(cycle.mesh.rule.degree)))
     units = np.repeat(cycle.sizes.units, pieces, axis=0)
     jacobians = fine.flow.jacobians(fine.values, fine.p)
     maps = IntervalMaps(fine.mesh, fine.period, jacobians, np.empty((0, *fine.values.shape)), units)
     known = np.zeros(units.shape)
+    long = np.repeat(growths > AMPLIFYING, pieces)
+    known[long] = cycle.mesh.evaluate(cycle.velocities, fine.mesh.edges[:-1][long]) / units[long]
     known[np.cumsum(pieces) - pieces] = directions / cycle.sizes.units
     return log_eigenvalues(maps.transitions, known)

@@ -23,7 +23,7 @@ def stored_cycle(flow: Flow, p: Array, t: Array, states: Array) -> Cycle:
     """A cycle from its orbit. One that was computed with the same degree gets its own mesh back."""
     period, nodes = float(t[-1] - t[0]), flow.degree + 1
     if (len(t) - 1) % nodes == 0:
-        mesh = Mesh((t[::nodes] - t[0]) / period, gauss(flow.degree))
+        mesh = Mesh.between((t[::nodes] - t[0]) / period, gauss(flow.degree))
         if np.abs(mesh.times.ravel() - t[:-1] / period).max() < ON_NODES and flow.intervals in (
             None,
             len(mesh),

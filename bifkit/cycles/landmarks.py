@@ -18,7 +18,7 @@ from bifkit.equilibria.system import EquilibriumSystem, equilibrium_system
 from bifkit.linalg.spectrum import eigenvalues
 
 #: The secant method starts with a step of this scaled length, and has converged at one of the second.
-FIRST_STEP, LAST_STEP = 1e-6, 1e-11
+FIRST_STEP, LAST_STEP = 1e-6, 1e-13
 #: It starts very near its zero, so these steps are plenty, and a zero further off than this is another one.
 ITERATIONS, FURTHEST = 12, 0.05
 #: Eigenvalues within this relative distance of each other are one multiple eigenvalue.

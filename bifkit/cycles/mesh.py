@@ -12,6 +12,8 @@ from bifkit.arrays import Array
 
 #: The share of an interval that its left end has in integrals. It is there so that no unknown weighs nothing.
 END_WEIGHT = 1e-6
+#: A mesh moves when its widths differ by more than this factor. A smoother cycle has no fronts to follow.
+UNEVEN = 5.0
 
 
 class Rule:
@@ -55,20 +57,27 @@ def radau(degree: int) -> Rule:
 class Mesh:
     """Intervals of one period. A function on it is an array (interval, node of the rule, component)."""
 
-    #: The ends of the intervals, from 0 to 1.
-    edges: Array
+    #: They sum to one.
+    widths: Array
     rule: Rule
+    #: Whether the durations of the intervals are unknowns too: see `motion`.
+    moves: bool = False
 
     @classmethod
     def uniform(cls, intervals: int, degree: int) -> Mesh:
-        return cls(np.linspace(0.0, 1.0, intervals + 1), gauss(degree))
+        return cls(np.full(intervals, 1 / intervals), gauss(degree))
+
+    @classmethod
+    def between(cls, edges: Array, rule: Rule) -> Mesh:
+        widths = np.diff(edges)
+        return cls(widths, rule, bool(widths.max() > UNEVEN * widths.min()))
 
     def __len__(self) -> int:
-        return len(self.edges) - 1
+        return len(self.widths)
 
     @cached_property
-    def widths(self) -> Array:
-        return self.edges[1:] - self.edges[:-1]
+    def edges(self) -> Array:
+        return np.concatenate([[0.0], self.widths.cumsum()])
 
     @cached_property
     def times(self) -> Array:
@@ -91,18 +100,19 @@ class Mesh:
         flat = np.ravel(times) % 1.0
         interval = np.minimum(np.searchsorted(self.edges, flat, side="right"), len(self)) - 1
         basis = self.rule.basis((flat - self.edges[interval]) / self.widths[interval])
-        return (basis[:, None, :] @ values[interval]).reshape(*np.shape(times), -1)
+        return (basis[:, None, :] @ values[interval]).reshape(*np.shape(times), values.shape[2])
 
     def doubled(self) -> Mesh:
         """The mesh of an orbit that goes round twice."""
-        return Mesh(np.concatenate([self.edges[:-1], self.edges + 1]) / 2, self.rule)
+        return Mesh(np.tile(self.widths / 2, 2), self.rule, self.moves)
 
     def divided(self, pieces: Array, rule: Rule) -> Mesh:
         """Interval i cut into pieces[i] equal parts."""
-        marks = np.append(0, np.cumsum(pieces))
-        return Mesh(np.interp(np.arange(marks[-1] + 1), marks, self.edges), rule)
+        return Mesh(np.repeat(self.widths / pieces, pieces), rule)
 
     def redistributed(self, shares: Array, intervals: int) -> Mesh:
         """A mesh on whose intervals the `shares` of the present ones are spread evenly."""
         marks = np.append(0.0, np.cumsum(shares))
-        return Mesh(np.interp(np.linspace(0.0, marks[-1], intervals + 1), marks, self.edges), self.rule)
+        return Mesh.between(
+            np.interp(np.linspace(0.0, marks[-1], intervals + 1), marks, self.edges), self.rule
+        )

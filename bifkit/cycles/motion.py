@@ -1,76 +1,102 @@
-"""A mesh that moves with the fronts of a cycle during a step.
+"""A mesh that moves with the fronts of a cycle.
 
-On a fixed mesh, a step may move a front by no more than its width. So the change du/ds of a cycle is split
-into a shift in time and a remainder, du/ds = alpha(t) u' + v(t), by least squares with a small penalty on
-stretching. The mesh takes the shift, and only v has to be predicted. A spike then keeps its intervals while
-the pause after it lengthens, and the step is limited by the change in the orbit's shape.
+On a fixed mesh, neither a step nor an update of Newton's method may move a front by more than its width. So
+where a cycle has fronts, the durations of the intervals are unknowns too. Moving each edge in time by alpha
+changes the values by alpha(t) u' and the durations by the differences of alpha, and leaves the orbit as it is.
+These slides are fixed as the phase is: the change from the reference must be orthogonal to all of its own.
+A spike then keeps its intervals while the pause after it lengthens, and a step is limited by the change in
+the orbit's shape, however sharp its fronts.
+
+The conditions never enter the linear system. A change is found on the fixed mesh and then slid until it
+meets them, which takes one cyclic tridiagonal solve.
 """
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack
 
 from bifkit.arrays import Array
 from bifkit.cycles.cycle import Cycle
-from bifkit.cycles.mesh import Mesh
-
-#: Stretching every interval to twice its width costs as much as changing the orbit by this share.
-STIFFNESS = 0.05
-#: A mesh moves when its widths differ by more than this factor. A smoother cycle has no fronts.
-UNEVEN = 4.0
-#: No interval shrinks by more than this share in one step.
-SHRINKAGE = 0.5
+from bifkit.linalg.kernel import kernel
 
 
-def at_rest(mesh: Mesh) -> Array | None:
-    """The velocity that a mesh starts with: zero, or None if it has no need to move."""
-    return np.zeros(len(mesh)) if mesh.widths.max() > UNEVEN * mesh.widths.min() else None
+class Slides:
+    """The slides of `cycle`, and the conditions that `reference` puts on them."""
+
+    def __init__(self, reference: Cycle, cycle: Cycle) -> None:
+        size, count = cycle.values.size, len(cycle.mesh)
+        self._nodes = cycle.mesh.rule.nodes
+        self._moves = cycle.velocities, np.ones(count)
+        self._conditions = reference.velocities * reference.weights**2, reference.metric[size + 1 :] ** 2
+
+    def within(self, change: Array) -> Array:
+        """The slide that has to be taken from a change for it to meet the conditions."""
+        slide = np.zeros(len(change))
+        _fit(
+            self._nodes,
+            *self._conditions,
+            *self._moves,
+            change,
+            np.zeros((4, len(self._moves[1]) + 1)),
+            slide,
+        )
+        return slide
+
+    def blind(self, row: Array) -> Array:
+        """The row that gives for any change what `row` gives for that change once it is slid."""
+        part = np.zeros(len(row))
+        _fit(self._nodes, *self._moves, *self._conditions, row, np.zeros((4, len(self._moves[1]) + 1)), part)
+        return row - part
 
 
-def best_motion(cycle: Cycle, slopes: Array, change: Array, velocity: Array) -> tuple[Array, Array]:
-    """The best rate of change of the widths, and the part of the values' `change` that it takes over.
-
-    `change` is the one that goes with the present `velocity`.
-    """
-    mesh, count = cycle.mesh, len(cycle.mesh)
-    weighted, right = slopes * cycle.weights, mesh.rule.nodes
-    left = 1 - right
-    mass = (
-        np.einsum("ijk,ijk->ij", weighted, weighted) @ np.array([left * left, right * right, left * right]).T
-    )
-    load = np.einsum("ijk,ijk->ij", weighted, change * cycle.weights) @ np.array([left, right]).T
-    springs = (STIFFNESS * cycle.sizes.amplitude / mesh.widths) ** 2 / count
-    previous = np.arange(-1, count - 1)
-    diagonal = mass[:, 0] + springs + (mass[:, 1] + springs)[previous]
-    coupling, pull = mass[:, 2] - springs, springs * velocity
-    forces = load[:, 0] - pull + (load[:, 1] + pull)[previous]
-    shifts = _cyclic_solve(diagonal, coupling, forces)
-    following = shifts[previous + (2 - count)]
-    alpha = shifts[:, None] * left + following[:, None] * right
-    return velocity + shifts - following, alpha[:, :, None] * slopes
-
-
-def _cyclic_solve(diagonal: Array, coupling: Array, b: Array) -> Array:
-    """Solve a positive definite system in which `coupling[i]` joins unknown i to the next, cyclically."""
-    sides = np.zeros((len(b) - 1, 2), order="F")
-    sides[:, 0], sides[0, 1], sides[-1, 1] = b[1:], coupling[0], coupling[-1]
-    inner = lapack.dptsv(diagonal[1:], coupling[1:-1], sides)[2]
-    taken = sides[:, 1] @ inner
-    first = (b[0] - taken[0]) / (diagonal[0] - taken[1])
-    return np.concatenate([[first], inner[:, 0] - first * inner[:, 1]])
-
-
-def moved_mesh(mesh: Mesh, velocity: Array, growth: float, step: float) -> Mesh:
-    """The mesh after a step on which the period grows at the relative rate `growth`.
-
-    It is the durations of the intervals that change linearly, so a front can keep its own exactly.
-    """
-    widths = mesh.widths + velocity * (step / (1 + growth * step))
-    edges = np.concatenate([[0.0], widths.cumsum()])
-    return Mesh(edges / edges[-1], mesh.rule)
-
-
-def longest_move(mesh: Mesh, velocity: Array, growth: float) -> float:
-    shrinking = -float((velocity / mesh.widths).min()) - growth
-    return SHRINKAGE / shrinking if shrinking > 0 else np.inf
+@kernel
+def _fit(
+    nodes: Array,
+    test: Array,
+    test_springs: Array,
+    trial: Array,
+    trial_springs: Array,
+    y: Array,
+    work: Array,
+    out: Array,
+) -> None:
+    """out = B (A^T B)^-1 A^T y, where column i of A, and of B, is a function times the hat at edge i."""
+    count, _, n = test.shape
+    durations = test.size + 1
+    diagonal, coupling, load, first = work[0], work[1], work[2], work[3]
+    for i in range(count):
+        spring, pull = test_springs[i] * trial_springs[i], test_springs[i] * y[durations + i]
+        diagonal[i] += spring
+        diagonal[i + 1] += spring
+        coupling[i] = -spring
+        load[i] -= pull
+        load[i + 1] += pull
+        for j in range(len(nodes)):
+            mass = force = 0.0
+            for a in range(n):
+                mass += test[i, j, a] * trial[i, j, a]
+                force += test[i, j, a] * y[(i * len(nodes) + j) * n + a]
+            left, right = 1 - nodes[j], nodes[j]
+            diagonal[i] += mass * left * left
+            diagonal[i + 1] += mass * right * right
+            coupling[i] += mass * left * right
+            load[i] += force * left
+            load[i + 1] += force * right
+    # Eliminate the inner edges in turn. `first` couples each to edge 0, which the last edge is as well.
+    first[1] = coupling[0]
+    for i in range(1, count):
+        diagonal[0] -= first[i] * first[i] / diagonal[i]
+        load[0] -= first[i] * load[i] / diagonal[i]
+        factor = coupling[i] / diagonal[i]
+        diagonal[i + 1] -= factor * coupling[i]
+        load[i + 1] -= factor * load[i]
+        first[i + 1] = -factor * first[i]
+    shift = (load[0] + load[count]) / (diagonal[0] + diagonal[count] + 2 * first[count])
+    following = shift
+    for i in range(count - 1, -1, -1):
+        alpha = (load[i] - coupling[i] * following - first[i] * shift) / diagonal[i] if i else shift
+        out[durations + i] = trial_springs[i] * (following - alpha)
+        for j in range(len(nodes)):
+            for a in range(n):
+                out[(i * len(nodes) + j) * n + a] = trial[i, j, a] * (alpha + nodes[j] * (following - alpha))
+        following = alpha

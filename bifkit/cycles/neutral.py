@@ -16,6 +16,8 @@ from bifkit.cycles.mesh import Mesh
 ITERATIONS = 3
 #: A forcing below this, in scaled units per period, is the error of the discretisation.
 NO_FORCE = 1e-9
+#: The error of a coarse mesh excuses a little more, but never more than this.
+MOST_FORCE = 1e-7
 #: A family is confirmed by members this far away, as a share of the amplitude. At a fold of cycles or a
 #: branch point the forcing there is its square or cube.
 REACH = 0.03
@@ -35,15 +37,16 @@ def pinned(cycle: Cycle, directions: Sequence[Array]) -> Collocation:
 
 
 def neutral_directions(cycle: Cycle, count: int) -> list[Array]:
-    """Orthonormal changes of the cycle that belong to the `count` multipliers nearest 1, beside the known."""
-    shape, weights = cycle.values.shape, cycle.weights.ravel()
-    basis = np.random.default_rng(0).standard_normal((len(weights), count))
+    """Orthonormal changes of `cycle.x` that belong to the `count` multipliers nearest 1, beside the known."""
+    if not count:
+        return []
+    basis = np.random.default_rng(0).standard_normal((len(cycle.x), count))
+    basis[cycle.values.size :] = 0.0
     for iteration in range(ITERATIONS + 1):
-        directions = [(column / weights).reshape(shape) for column in np.linalg.qr(basis)[0].T]
-        if iteration < ITERATIONS and count:
-            equations = pinned(cycle, directions)
-            linear = equations.linearised(equations.anchor, cycle)
-            basis = np.array([linear.response(k)[: len(weights)] * weights for k in range(count)]).T
+        directions = list(np.linalg.qr(basis)[0].T / cycle.metric)
+        if iteration < ITERATIONS:
+            linear = pinned(cycle, directions).linearised(cycle.x, cycle)
+            basis = np.array([linear.response(k) * cycle.metric for k in range(count)]).T
     return directions
 
 
@@ -59,7 +62,9 @@ def held(cycle: Cycle, count: int) -> Solution | None:
 
 def unforced(solution: Solution, count: int) -> bool:
     """Whether the first `count` forcings vanish, so that the solution is a cycle of the flow itself."""
-    allowed = NO_FORCE * (1.0 if solution.cycle.flow.small else 100.0) + solution.floquet.error / 10
+    allowed = NO_FORCE * (1.0 if solution.cycle.flow.small else 100.0) + min(
+        solution.floquet.error / 10, MOST_FORCE
+    )
     return bool((np.abs(solution.forces[:count]) <= allowed * solution.cycle.sizes.amplitude).all())
 
 

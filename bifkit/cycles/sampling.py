@@ -7,7 +7,7 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.cycles.adaptation import adapted
 from bifkit.cycles.cycle import DIP, Cycle, Flow
-from bifkit.cycles.mesh import Mesh
+from bifkit.cycles.mesh import Mesh, gauss
 
 #: Samples are interpolated by polynomials through this many neighbours.
 STENCIL = 6
@@ -38,7 +38,7 @@ def sampled_cycle(flow: Flow, p: Array, t: Array, states: Array) -> Cycle:
 
     lengths = np.linalg.norm(np.diff(states, axis=0) / spans, axis=1)
     shares = np.diff(times) + lengths / (lengths.sum() or 1.0)
-    mesh = Mesh(times, Mesh.uniform(1, flow.degree).rule).redistributed(shares, flow.intervals or INTERVALS)
+    mesh = Mesh.between(times, gauss(flow.degree)).redistributed(shares, flow.intervals or INTERVALS)
     for _ in range(ROUNDS):
         values = fitted(mesh)
         following = np.roll(values[:, 0], -1, axis=0)

@@ -7,8 +7,7 @@ import math
 import numpy as np
 
 from bifkit.arrays import Array
-from bifkit.cycles.collocation import PERIOD_WEIGHT
-from bifkit.cycles.cycle import Cycle
+from bifkit.cycles.cycle import PERIOD_WEIGHT, Cycle
 
 
 def signature(cycle: Cycle) -> Array:

@@ -69,7 +69,9 @@ def locate(arc: Arc, test: Test, *, singular: bool = False) -> tuple[float, Node
 
 def _through_one(system: CycleCurve, arc: Arc, turned: bool, crossed: bool) -> list[Event]:
     test = partial(distance, target=1.0)
-    first, last = (system.linearised(node.x, arc.start).solve.orientation() for node in (arc.start, arc.end))
+    first, last = (
+        system.equations(arc.start).linearised(node.x).solve.orientation() for node in (arc.start, arc.end)
+    )
     if first == last:
         return _verified(arc, "LPC", *(locate(arc, test) if crossed else arc.root(_turn)), 1.0)
     if crossed:

@@ -9,7 +9,6 @@ import numpy as np
 from bifkit.arrays import Array, ComplexArray
 from bifkit.continuation.ranges import Ranges
 from bifkit.continuation.system import Node
-from bifkit.cycles import motion
 from bifkit.cycles.collocation import Collocation, projection
 from bifkit.cycles.curve import CycleCurve, CycleData
 from bifkit.cycles.cycle import Cycle, Flow
@@ -24,8 +23,9 @@ from bifkit.fields.scales import Scales
 #: A branch and its first node.
 Departure = tuple[CycleSystem, Node]
 
-#: The distances at which a new branch is tested for being a family. The first that can be reached decides.
-PROBES = (0.05, 0.015, 0.004)
+#: The distances at which a new branch is tested for being a family. It is one if it lasts to the end of them,
+#: or until it has bent away from its tangent by this share of the distance.
+PROBES, BENT = (1e-4, 4e-4, 1.5e-3, 5e-3, 0.015, 0.05), 0.03
 #: For this share of the amplitude, a branch that splits off keeps its mesh and reports no fold. That near
 #: the parent, the error of the mesh is enough to bend it.
 SHELTER = 2e-3
@@ -51,9 +51,7 @@ class Departures:
     def from_doubling(self, cycle: Cycle) -> list[Departure]:
         """The cycle taken twice, with the change that reverses from one turn to the next."""
         twice = cycle.doubled()
-        first, second = np.split(neutral_directions(twice, 1)[0], 2)
-        change = np.concatenate([first - second, second - first])
-        return self._branching([(twice, np.append(change, [0.0, 0.0]))], SHELTER * cycle.sizes.amplitude)
+        return self._branching([(twice, neutral_directions(twice, 1)[0])], SHELTER * cycle.sizes.amplitude)
 
     def from_branch_point(self, cycle: Cycle) -> list[Departure]:
         """Both branches through a branch point, in both senses; first the one that changes the parameter less."""
@@ -69,22 +67,19 @@ class Departures:
             return None
         cycle, system = solution.cycle, self.family if dimension else self.system
         if dimension:
-            along, *pins = (np.append(change, 0.0) for change in neutral_directions(cycle, dimension))
-            outward = np.sign(projection(cycle, cycle.values - cycle.mean) @ along[:-1]) or 1.0
-            node = system.settle(cycle, outward * along, tuple(pins))
+            along, *pins = neutral_directions(cycle, dimension)
+            outward = np.vdot(cycle.shaped(along) * cycle.weights**2, cycle.values - cycle.mean) > 0
+            node = system.settle(cycle, along if outward else -along, pins)
         else:
-            across = np.append(np.zeros(cycle.values.size), [0.0, 1.0])
-            node = None if found is None else system.settle(cycle, across)
+            node = None if found is None else system.settle(cycle, np.append(0 * cycle.x, 1.0))
             # At a fold, the branch runs along the neutral direction instead.
-            node = node or system.settle(cycle, np.append(neutral_directions(cycle, 1)[0], [0.0, 0.0]))
+            node = node or system.settle(cycle, neutral_directions(cycle, 1)[0])
         return None if node is None else (system, node)
 
     def _branching(self, tangents: list[tuple[Cycle, Array]], shelter: float) -> list[Departure]:
         departures: list[Departure] = []
         for cycle, tangent in tangents:
-            data = CycleData(
-                cycle, precise_floquet(cycle), velocity=motion.at_rest(cycle.mesh), shelter=shelter
-            )
+            data = CycleData(cycle, precise_floquet(cycle), shelter=shelter)
             node, member = self.system.node(data, tangent), self.family.node(data, tangent)
             if node is None:
                 continue
@@ -99,17 +94,20 @@ class Departures:
         return departures
 
     def _continues(self, member: Node) -> bool:
-        """Whether cycles lie along a tangent at these same parameters."""
-        equations = self.family.equations(member)
-        for step in np.array(PROBES) * (member.data.cycle.sizes.amplitude or 1.0):
-            solution = equations.solve(equations.padded(member.x + step * member.tangent), [step])
-            if solution is not None:
-                return self.family.solve(member, step, solution.x) is not None
-        return False
+        """Whether cycles lie along a tangent at these same parameters, out to where nonlinear terms tell."""
+        size = member.data.cycle.sizes.amplitude or 1.0
+        for step in np.array(PROBES) * size:
+            guess = member.x + step * member.tangent
+            solution = self.family.solve(member, step, guess)
+            if solution is None:
+                return False
+            if np.linalg.norm((solution.x - guess) * member.weights) > BENT * step:
+                break
+        return True
 
 
 def _oscillation(cycle: Cycle, wave: ComplexArray) -> Array:
-    return np.append((np.exp(2j * np.pi * cycle.mesh.times)[..., None] * wave).real, [0.0, 0.0])
+    return (np.exp(2j * np.pi * cycle.mesh.times)[..., None] * wave).real.ravel()
 
 
 def crossing_tangents(system: CycleCurve, cycle: Cycle) -> list[Array]:
@@ -120,17 +118,17 @@ def crossing_tangents(system: CycleCurve, cycle: Cycle) -> list[Array]:
     """
     neutral, modes = neutral_directions(cycle, 1)[0], shift_modes(cycle)
     assert system.box is not None
-    size, scale = cycle.values.size, float(system.box.scale(cycle.p[system.free])[0])
-    conditions = [projection(cycle, neutral), np.append(np.zeros(size + 1), 1 / scale)]
+    scale = system.box.scale(cycle.p[system.free])
+    conditions = [projection(cycle, neutral), np.append(0 * cycle.x, 1 / scale)]
     conditions += [projection(cycle, mode) for mode in modes]
-    equations = Collocation(cycle, system.free, [neutral, *modes], conditions)
+    equations = Collocation(
+        cycle, system.free, [neutral, *modes], conditions, np.append(cycle.metric, 1 / scale)
+    )
     centre = equations.solve()
     if centre is None:
         return []
     basis = np.array([centre.response(0), centre.response(1)])
-    lengths = np.array(
-        [math.hypot(cycle.norm(v[:size].reshape(neutral.shape)), v[size + 1] / scale) for v in basis]
-    )
+    lengths = np.linalg.norm(basis * equations.weights, axis=1)
 
     def curvature(a: float, b: float) -> float:
         total = -2 * centre.forces[0]
@@ -141,7 +139,7 @@ def crossing_tangents(system: CycleCurve, cycle: Cycle) -> list[Array]:
 
     aa, bb, mixed = curvature(1, 0), curvature(0, 1), (curvature(1, 1) - curvature(1, -1)) / 4
     if not mixed * mixed > aa * bb:
-        return [basis[0, : size + 2]]
+        return [basis[0]]
     larger = -(mixed + math.copysign(math.sqrt(mixed * mixed - aa * bb), mixed))
     roots = sorted([(larger, aa), (bb, larger)], key=lambda root: abs(root[1]) / math.hypot(*root))
-    return [(np.array(root) / math.hypot(*root) / lengths @ basis)[: size + 2] for root in roots]
+    return [np.array(root) / math.hypot(*root) / lengths @ basis for root in roots]

@@ -10,8 +10,8 @@ from bifkit.arrays import Array
 from bifkit.continuation.arc import Arc
 from bifkit.continuation.system import Event, Node
 from bifkit.cycles import collapse
-from bifkit.cycles.collocation import Solution
-from bifkit.cycles.curve import CycleCurve, shaped
+from bifkit.cycles.collocation import Solution, projection
+from bifkit.cycles.curve import CycleCurve
 from bifkit.cycles.cycle import Flow
 from bifkit.cycles.infinite_period import infinite_period, runaway
 from bifkit.cycles.neutral import unforced
@@ -55,10 +55,9 @@ class CycleFamily(CycleSystem):
 
     def constraints(self, origin: Node) -> tuple[list[Array], list[Array]]:
         forcings, conditions = super().constraints(origin)
-        shape, pins = origin.data.cycle.values.shape, origin.data.pins
-        others = [pin / np.linalg.norm(pin * origin.weights) for pin in pins]
-        along = [shaped(origin), *(pin[:-1].reshape(shape) for pin in others)]
-        return along + forcings, [pin * origin.weights**2 for pin in others] + conditions
+        cycle, pins = origin.data.cycle, origin.data.pins
+        along = [origin.tangent, *(pin / np.linalg.norm(pin * origin.weights) for pin in pins)]
+        return along + forcings, [projection(cycle, pin) for pin in pins] + conditions
 
     def solve(self, origin: Node, step: float, guess: Array) -> Solution | None:
         solution = super().solve(origin, step, guess)

@@ -30,7 +30,7 @@ def written_out(mesh, period, jacobians, columns, rows):
 )
 def test_solution_and_orientation_match_the_dense_system(count, degree, n, k):
     random = np.random.default_rng(count)
-    mesh = Mesh(np.sort(np.append(random.random(count - 1), [0, 1])), gauss(degree))
+    mesh = Mesh.between(np.sort(np.append(random.random(count - 1), [0, 1])), gauss(degree))
     signs = set()
     for _ in range(6):
         jacobians = random.normal(size=(count, degree + 1, n, n))
