@@ -10,7 +10,7 @@ from typer import Argument, Option
 import bifkit as bk
 from bifkit.cli.command import command
 from bifkit.cli.output import Output, read_output
-from bifkit.cli.subject import Subject, read_subject, saved_point
+from bifkit.cli.subject import Subject, read_subject
 from bifkit.errors import InputError
 from bifkit.storage.atomic import replacing
 
@@ -30,6 +30,8 @@ def show(
       bifkit show lorenz.bifkit H1
       bifkit show lorenz.bifkit --out lorenz.pdf --plot period
     """
+    from bifkit.cli.saved_points import saved_point
+
     result = bk.load_result(file)
     if label is not None:
         branches = {branch.label: branch for branch in getattr(result, "branches", ())}

@@ -81,30 +81,10 @@ def _open(source: str, label: str | None) -> Subject:
         raise InputError(f"{source}: a saved {type(saved).__name__} holds no model")
     if label is None:
         return Subject(saved.model)
+    from bifkit.cli.saved_points import saved_point  # It needs NumPy, which `--help` does not.
+
     point = saved_point(saved, label)
     return Subject(_starting_at(saved.model, point), point)
-
-
-def saved_point(result: Any, label: str) -> Point:
-    """A labelled point, or a row of a branch: `E1.start`, `E1.end` or `E1.25`."""
-    from bifkit.model.names import unknown_name
-
-    points = {
-        point.label: point for point in (*getattr(result, "points", ()), *getattr(result, "equilibria", ()))
-    }
-    if label in points:
-        return points[label]
-    branches = {branch.label: branch for branch in getattr(result, "branches", ())}
-    if hasattr(result, "point"):
-        branches[getattr(result, "label", "")] = branches[""] = result
-    name, _, place = label.rpartition(".")
-    if name not in branches:
-        raise unknown_name(label, [*points, *(f"{name}.end".lstrip(".") for name in branches)], "point")
-    rows = {"start": 0, "end": -1} | {str(row): row for row in range(len(branches[name]))}
-    if place not in rows:
-        last = len(branches[name]) - 1
-        raise InputError(f"{label}: give a point's label, start, end, or a row from 0 to {last}")
-    return branches[name].point(rows[place])
 
 
 def _starting_at(model: Model, point: Point) -> Model:

@@ -28,6 +28,8 @@ from bifkit.results.point import Point
 VIEWS = ("spectrum", "eigenvalues", "multipliers", "orbits", "profiles", "graph")
 #: How many orbits or profiles of a branch can be told apart in one picture.
 MEMBERS = 12
+#: A colour bar must clear the label of a third axis, which the layout engine does not see.
+BESIDE_3D = {"pad": 0.12, "shrink": 0.75}
 
 
 @draw.register(Branch)
@@ -162,5 +164,7 @@ def _draw_members(
         if not branch.stable[row]:
             add_stability_key(ax)
     if keyed and color is None:
-        ax.figure.colorbar(shades, ax=ax, label=typeset(along), aspect=30)
+        ax.figure.colorbar(
+            shades, ax=ax, label=typeset(along), aspect=30, **BESIDE_3D if ax.name == "3d" else {}
+        )
     return ax

@@ -13,7 +13,7 @@ from bifkit.plotting.figures import axes_for, next_color
 from bifkit.plotting.labels import add_label
 from bifkit.plotting.legends import add_entry
 from bifkit.plotting.quantities import quantities, solid_steps, stretches, visible_rows
-from bifkit.plotting.style import GREY, INK, MARKERS, STABLE, UNSTABLE, kind_style, line_style
+from bifkit.plotting.style import GREY, GUIDE, INK, MARKERS, STABLE, UNSTABLE, kind_style, line_style
 from bifkit.plotting.typesetting import plain, typeset
 from bifkit.results.branch import Branch
 from bifkit.results.point import Point
@@ -89,6 +89,9 @@ def draw_branches(
         if not solid.all():
             _explain_dashes(ax, branch, color or shade)
         for row, point in zip(branch.rows, branch.points, strict=True):
+            if point.type in ("HOM", "SNIC") and len(curves) == 2:  # The extent of the limiting orbit.
+                extent = [[high[row], low[row]] for high, low in zip(*curves, strict=True)]
+                ax.plot(*extent, **GUIDE | {"color": color or shade, "linestyle": ":"})
             places.setdefault(point.label or id(point), (point, [float(column[row]) for column in curves[0]]))
     for point in loose:
         if set(names) <= {*point.parameters, *point.state}:

@@ -51,7 +51,7 @@ def quantities(branch: Branch) -> dict[str, Array]:
 def choose_axes(
     branches: Sequence[Branch], vary: Sequence[str], names: Sequence[str], views: Iterable[str] = ()
 ) -> tuple[str, ...]:
-    """The quantities on the axes. One name goes against the parameter; the default is a state that changes."""
+    """What goes on the axes. One name goes against the parameter; by default, a state that changes."""
     if len(names) > 3:
         raise InputError(f"a picture has at most three axes, and {len(names)} names were given")
     known = dict.fromkeys(name for branch in branches for name in quantities(branch))

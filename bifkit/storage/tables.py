@@ -13,6 +13,7 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.errors import InputError
 from bifkit.plotting.quantities import extremes
+from bifkit.results.attractor import Attractor
 from bifkit.results.branch import Branch
 from bifkit.results.diagram import Diagram
 from bifkit.results.dispersion import Dispersion
@@ -157,6 +158,13 @@ def _point(point: Point) -> Columns:
     if point.orbit is not None:
         return _orbit(point.orbit)
     return _solution_row(point) if point.profile is None else _table({"x": point.grid}, point.profile, {})
+
+
+@columns_of.register
+def _attractor(attractor: Attractor) -> Columns:
+    if (solution := attractor.point or attractor.orbit) is not None:
+        return columns_of(solution)
+    return {name: [value] for name, value in attractor.state.items()}
 
 
 @columns_of.register
