@@ -22,7 +22,7 @@ from bifkit.families.sampling import chain
 from bifkit.families.sections import whole
 from bifkit.families.system import FamilySystem
 
-#: The scaled change of the parameter that tells whether a family depends on it.
+#: The change of the parameter, and at most of the equations, that tells whether a family depends on it.
 NUDGE = 0.01
 #: A start this close to a special point, scaled, was made from it: starts lie 1e-3 from their points.
 BESIDE = 6e-3
@@ -70,30 +70,32 @@ def traces_through(survey: Survey, u: Array, p: Array) -> Iterator[Trace]:
     if chart is None:
         return
     nudged = p.copy()
-    nudged[index] += NUDGE * Box(survey.ranges).scale(p[[index]])[0]
+    effect = np.linalg.norm(field.parameter_derivative(chart.u, p, index) / chart.rates)
+    nudged[index] += NUDGE / max(1 / Box(survey.ranges).scale(p[[index]])[0], effect)
     around = [c for way in directions(chart.dimension) for _, c in walk(chart, way) if c.exact]
     persists = Breakdown(nudged).order([chart, *around]) is None
     origin = _point_beside(survey, chart)
     if persists:
         _note(
-            survey,
-            f"A family exists at every value of {name}: each branch of kind 'family' is its cross-section.",
+            survey, f"A family exists at every value of {name}; a branch of kind 'family' is a cross-section."
         )
-        if origin is not None:
-            chart = chart.step(np.zeros(chart.dimension), _parameters(origin)) or chart
+        section = _cross_section(survey, chart, origin)
     else:
         polished = family_near(field, chart.u, p, survey.scales, [index], chart.dimension)
-        chart = polished if polished is not None and chart.distance(polished.u) < BESIDE else chart
+        section = polished if polished is not None and chart.distance(polished.u) < BESIDE else chart
+    if section is None:
+        return
+    chart = section
     selecting = None if persists or chart.dimension > 1 else Breakdown(chart.p + (nudged - p))
     heading = None if origin is None else chart.u - _unknowns(survey, origin)
     system = DiagramFamily(survey, chart, heading, selecting)
     node = system.node_at(chart, chart.tangents[:, 0])
-    if (
-        node is None
-        or not node.inside
-        or survey.covered(system, node)
-        or _represented(survey, system, origin)
-    ):
+    arrived = origin is not None and origin.point.type == "BP"
+    if node is None or not node.inside:
+        return
+    if origin is not None and arrived:
+        origin.point = replace(origin.point, type="FAM", criticality=None, coefficients={})
+    if survey.covered(system, node) or (not arrived and _represented(survey, system)):
         return
     traced = system.follow(replace(survey.controls, direction="both"))
     if traced is None:
@@ -105,9 +107,26 @@ def traces_through(survey: Survey, u: Array, p: Array) -> Iterator[Trace]:
         )
     if selecting is not None:
         _mark_meetings(system, traced, selecting)
-    if origin is not None and origin.point.type == "BP":
-        _mark_origin(survey, system, traced, origin)
+    else:
+        # These are points of curves, which a cross-section or a path cuts at places of no meaning.
+        traced.events = [(row, event) for row, event in traced.events if event.type not in ("END", "BP", "H")]
+    if origin is not None and arrived:
+        _mark_origin(system, traced, _unknowns(survey, origin))
     yield traced
+
+
+def _cross_section(survey: Survey, chart: Chart, origin: Entry | None) -> Chart | None:
+    """A start beside a special point is moved to its parameter value, unless the family is born there."""
+    if origin is None:
+        return chart
+    p = _parameters(origin)
+    moved = chart.step(np.zeros(chart.dimension), p)
+    there = moved and recognise(chart.field, moved.u, p, survey.scales)
+    return there or (None if _traced_families(survey) else chart)
+
+
+def _traced_families(survey: Survey) -> list[DiagramFamily]:
+    return [traced.system for traced in survey.traces if isinstance(traced.system, DiagramFamily)]
 
 
 def _note(survey: Survey, text: str) -> None:
@@ -138,12 +157,12 @@ def _point_beside(survey: Survey, chart: Chart) -> Entry | None:
     return nearest if nearest is not None and distance(nearest) < BESIDE else None
 
 
-def _represented(survey: Survey, system: DiagramFamily, origin: Entry | None) -> bool:
-    """One path stands for a family of higher dimension, and one more for each branch that meets it."""
-    if system.start.dimension == 1 or (origin is not None and origin.point.type == "BP"):
-        return False
-    others = [traced.system for traced in survey.traces if isinstance(traced.system, DiagramFamily)]
-    return any(o.start.dimension > 1 and np.abs(o.place - system.place).max() < SAME_VALUE for o in others)
+def _represented(survey: Survey, system: DiagramFamily) -> bool:
+    """One path stands for a family of higher dimension, besides one for each branch that meets it."""
+    others = [other for other in _traced_families(survey) if other.start.dimension > 1]
+    return system.start.dimension > 1 and any(
+        np.abs(o.place - system.place).max() < SAME_VALUE for o in others
+    )
 
 
 def _mark_meetings(system: DiagramFamily, traced: Trace, breakdown: Breakdown) -> None:
@@ -157,13 +176,12 @@ def _mark_meetings(system: DiagramFamily, traced: Trace, breakdown: Breakdown) -
         system.mark(traced, zero, "FAM")
 
 
-def _mark_origin(survey: Survey, system: DiagramFamily, traced: Trace, origin: Entry) -> None:
-    """The branch point that led here is where its branch meets the family."""
-    chart, u = system.start, _unknowns(survey, origin)
+def _mark_origin(system: DiagramFamily, traced: Trace, u: Array) -> None:
+    """The branch point u that led here is where its branch meets the family."""
+    chart = system.start
     there = [event for _, event in traced.events if event.node.data.chart.distance(u) < SAME_VALUE]
     for event in there:
         event.type = "FAM" if event.type in ("BP", "END") else event.type
     member = chart.step(chart.right.T @ ((u - chart.u) / chart.units))
-    if not there and member is not None:
+    if member is not None and not any(event.type == "FAM" for event in there):
         system.mark(traced, member, "FAM")
-    origin.point = replace(origin.point, type="FAM", criticality=None, coefficients={})

@@ -53,7 +53,7 @@ def solve_for_family(model: Model, parameters: Sequence[str], *, dimension: int 
             "and an initial state nearer to one"
         )
     nearest = min(
-        charts, key=lambda c: (round(float(np.linalg.norm((c.p - p) / _sizes(p))), 6), not c.inside)
+        charts, key=lambda c: (round(float(np.linalg.norm((c.p - p) / _sizes(field, p))), 6), not c.inside)
     )
     return Point(**Member.at(nearest).describe() | {"type": "FAM", "label": "FAM1"})
 
@@ -75,7 +75,7 @@ def family_near(
     along, which a walk then confirms. The damping is the residual itself, which keeps convergence
     quadratic when the solutions are not isolated.
     """
-    indices, sizes, history = list(indices), _sizes(p), list[float]()
+    indices, sizes, history = list(indices), _sizes(field, p), list[float]()
     for _ in range(ITERATIONS):
         found = singular_chart(field, u, p, scales.state)
         chart = found and found[1].narrowed(dimension).step(np.zeros(dimension))
@@ -98,8 +98,8 @@ def family_near(
     return None
 
 
-def _sizes(p: Array) -> Array:
-    return np.where(p == 0, 1.0, np.abs(p))
+def _sizes(field: VectorField, p: Array) -> Array:
+    return np.maximum(np.abs(p), np.where(field.parameters == 0, 1.0, np.abs(field.parameters)))
 
 
 def _linearised(chart: Chart, indices: Sequence[int], width: float) -> tuple[Array, Array] | None:

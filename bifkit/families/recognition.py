@@ -24,6 +24,8 @@ REACH = 0.1
 #: A family that curls up too tightly to go that far in `WALK_STEPS` must at least go this far.
 SHORT_REACH = 0.005
 WALK_STEPS = 24
+#: Between these scaled curvatures a family is measured by its own radius. A higher one is rounding.
+TIGHT, TIGHTEST = 50.0, 1e6
 #: A step that lands further away than this many of its lengths may have jumped to another curve.
 OVERSHOOT = 1.03
 #: The first step of a walk, and the radius at which families through a crossing are looked for.
@@ -96,12 +98,21 @@ def null_chart(field: VectorField, u: Array, p: Array, typical: Array) -> Chart 
 def confirmed(chart: Chart) -> Chart | None:
     """The chart of the most null vectors along which equilibria really extend."""
     for dimension in range(chart.dimension, 0, -1):
-        centred = chart.narrowed(dimension).step(np.zeros(dimension))
+        centred = _to_own_size(chart.narrowed(dimension)).step(np.zeros(dimension))
         if centred is None or not centred.exact or chart.distance(centred.u) > FIRST_STEP:
             continue
         if all(extends(centred, way) or extends(centred, -way) for way in directions(dimension)):
             return centred
     return None
+
+
+def _to_own_size(chart: Chart) -> Chart:
+    """The chart in smaller units if the manifold curls up tightly, as a circle does that has just been born."""
+    tangent, size = chart.tangents @ directions(chart.dimension)[0], len(chart.u)
+    with np.errstate(all="ignore"):
+        bend = chart.field.second_derivative(chart.u, chart.p, tangent, tangent) / chart.rates
+        curvature = np.linalg.norm(chart.solver(chart.u, chart.p)(np.append(bend, 0 * chart.sigma))[:size])
+    return chart.rescaled(chart.typical / curvature) if TIGHT < curvature < TIGHTEST else chart
 
 
 def directions(dimension: int) -> list[Array]:

@@ -30,6 +30,8 @@ DEPARTURE = 30 * ROUNDING
 NO_LONGER_SLOW = 0.03
 #: Two crossings of one type that are closer than this, scaled, are one multiple crossing.
 COINCIDENT = 1e-7
+#: A scaled move along the tangent that shows what lies just ahead.
+NUDGE = 3e-4
 #: Unit tangents whose product is below this belong to different families.
 PARALLEL = 0.999
 #: The reasons for which a family truly ends, and is marked by a point.
@@ -53,6 +55,11 @@ class FamilySystem(DefiningSystem):
         self.start, self.field, self.p = start, start.field, start.p
         self.section, self.watched = section or whole(start.field), watched
         self._far = FAR * start.units / spread(start.field)
+        # A curve never meets a bound that it lies in. The others count as one, since in space all the nodes
+        # of a species reach zero together.
+        tangent = start.tangents @ self.section.directions(start)[:, 0]
+        ahead = replace(start, u=start.u + NUDGE * tangent)
+        self._bounds = (np.abs(start.margins) > BOUND_SLACK) | (np.abs(ahead.margins) > BOUND_SLACK)
 
     def follow(self, controls: Controls) -> Trace | None:
         """The curve through the start, in the direction in which the first state that moves grows."""
@@ -108,9 +115,12 @@ class FamilySystem(DefiningSystem):
         chart = previous.moved(u, sigma, self.p) or replace(previous, u=u, sigma=sigma)
         if not np.isfinite(direction).all():
             return None
-        if chart.dimension == 1:
-            right = orthonormal((direction[:size] / chart.units)[:, None])
-            chart = replace(chart, right=right * np.sign(right.T @ previous.right))
+        given = orthonormal((direction[:size] / chart.units)[:, None])
+        if (
+            chart.dimension == 1
+            and np.linalg.norm(given - chart.right @ (chart.right.T @ given)) > COINCIDENT
+        ):
+            chart = replace(chart, right=given * np.sign(given.T @ previous.right))
         member = Member.at(chart)
         if not np.isfinite(member.across).all():
             return None
@@ -168,25 +178,25 @@ class FamilySystem(DefiningSystem):
         return Event("BP", node, s, {"note": crossed, "stable": False})
 
     def margins(self, node: Node) -> Array:
-        """The bounds on the states, then the distance at which the curve is given up, then sigma."""
+        """The nearest bound on the states, then the distance at which the curve is given up, then sigma."""
         member, u = node.data, node.x[: self.field.size].copy()
         chart = member.chart
         departure = slowness(member) / NO_LONGER_SLOW if chart.fast_rate else chart.residual / DEPARTURE
         bounds = self.field.margins(u, self.p, chart.units / spread(self.field))
-        return np.append(bounds, [1 - np.abs(u / self._far).max(), 1 - departure])
+        nearest = min(bounds[self._bounds].min(initial=1.0), bounds.min(initial=1.0) + NUDGE**2)
+        return np.array([nearest, 1 - np.abs(u / self._far).max(), 1 - departure])
 
     def limit(self, index: int) -> End:
-        count = len(self.start.margins)
-        if index < count:
+        if index == 0:
             return End("bound", "reaches a bound")
-        if index == count:
+        if index == 1:
             return End("unbounded", f"grows past {FAR:g} times its starting size")
         if self.start.fast_rate:
             return End("rule", "ends where the motion along it is no longer slow")
         return End("singular", "ends where the equations change, with no equilibria beyond")
 
     def detour(self, node: Node) -> tuple[Event | End, Node | None] | None:
-        ahead = (node.x + node.tangent * COINCIDENT**0.5)[: self.field.size].copy()
+        ahead = (node.x + node.tangent * NUDGE)[: self.field.size].copy()
         undefined = not np.isfinite(self.field.rate(ahead, self.p)).all()
         kinked = np.any(
             self.field.switches(ahead, self.p) * self.field.switches(node.data.chart.u, self.p) <= 0
