@@ -110,7 +110,7 @@ class Arc:
             centre = best[1]
             if best[0] < SMOOTHNESS:
                 break
-        if best is None:
+        if best is None or (best[0] > 100 * SMOOTHNESS and not self.shortest):
             raise Unresolved
         _, s, x, direction = best
         return s, self._completed(x, unit(direction, self.start.weights))

@@ -61,7 +61,11 @@ class Box:
 
     def place(self, values: Array) -> Array:
         """Coordinates that move no faster than the scaled parameters: logarithmic where decades are spanned."""
-        logarithmic = np.log(np.abs(values) + self.floor / RELATIVE_SCALE) / RELATIVE_SCALE
+        logarithmic = (
+            np.sign(self.high + self.low)
+            * np.log(np.abs(values) + self.floor / RELATIVE_SCALE)
+            / RELATIVE_SCALE
+        )
         return np.where(self.floor < self.width, logarithmic, values / self.width)
 
     def margins(self, values: Array) -> Array:

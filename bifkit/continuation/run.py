@@ -123,7 +123,8 @@ class Run:
         distance, chord = float(np.linalg.norm(last)), float(np.linalg.norm(last - first))
         self._clearance = distance - chord
         if self._heading is None:
-            self._heading = last
+            self._heading = last if distance > 10 * system.sameness else None
+            return []
         heading = self._heading
         if not (first @ heading < 0 <= last @ heading and distance <= 1.5 * chord):
             return []

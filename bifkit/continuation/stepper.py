@@ -26,6 +26,12 @@ PATIENCE = 20
 GROWTH, AIM = 2.0, 0.6
 
 
+#: A step on which some test changed sign, or one that ends where a test's sign is lost in noise.
+CROSSED, LANDED = 1, 2
+#: A step that lands in the noise about a zero is stretched by this factor, this often, to get across.
+HOP, HOPS = 1.6, 3
+
+
 class Stalled(Exception):
     """No step could be taken, however short."""
 
@@ -34,8 +40,8 @@ class Stalled(Exception):
 def judge(
     x0: Array, t0: Array, x1: Array, t1: Array, weights: Array, step: float,
     before: Array, first: Array, last: Array, noise: Array, ratio: float,
-) -> tuple[float, float, bool]:  # fmt: skip
-    """The strain on the curve and on the tests (above 1 the step is too long), and whether a sign changed.
+) -> tuple[float, float, int]:  # fmt: skip
+    """The strain on the curve and on the tests (above 1 the step is too long), and what the signs did.
 
     The curve is strained by the turn of its tangent and by the corrector's distance from the predictor. A
     test is strained by its distance from the line through its last two values. If that line crosses zero
@@ -49,13 +55,11 @@ def judge(
         drift += (x1[i] - x0[i] - step * t0[i]) ** 2 * square
     turn = math.sqrt(abs(2 - 2 * cosine / math.sqrt(length)))
     curve = max(turn, 2 * math.sqrt(drift) / step) / TURN
-    tests, changed = 0.0, False
+    tests, changed = 0.0, 0
     for i in range(min(len(first), len(last))):
         a, b = first[i], last[i]
-        if abs(a) > noise[i] and (a * b < 0 or abs(b) <= noise[i]):
-            changed = True
-        if abs(b) <= noise[i] < abs(a) / ROUGHNESS:
-            tests = max(tests, 1.5)  # The step landed on the zero, where its sign cannot be read.
+        if (abs(a) > noise[i]) != (abs(b) > noise[i]) or (a * b < 0 and abs(a) > noise[i]):
+            changed = max(changed, LANDED if abs(b) <= noise[i] else CROSSED)
         size = max(abs(a), abs(b))
         if ratio > 0 and i < len(before) and size > ROUGHNESS * noise[i]:
             expected = a + ratio * (a - before[i])
@@ -80,11 +84,11 @@ def steps(
     whether the system's own tests are in question.
     """
     origin, before, gap, unresolved = system.rebase(start), None, 0.0, 0
-    step = controls.step
+    step, hops = controls.step, 0
     resolution = finest = max(min(RESOLUTION, step), controls.min_step)
     watched = watched_before = watched_next = watch.values(origin)
     while True:
-        step = min(step, controls.max_step, system.longest_step(origin))
+        step = min(step, controls.max_step * HOP**hops, system.longest_step(origin))
         if step < controls.min_step:
             raise Stalled
         new = system.correct(origin, step, origin.x + step * origin.tangent)
@@ -96,16 +100,19 @@ def steps(
         curve, strain, changed = judge(
             *geometry, (before or origin).tests, origin.tests, new.tests, new.noise, ratio
         )
-        in_question = changed or strain > 1
+        in_question = changed > 0 or strain > 1 or origin.orientation * new.orientation < 0
         if watch.types:
             watched_next = watch.values(new)
             _, extra, marked = judge(*geometry, watched_before, watched, watched_next, watch.noise, ratio)
-            strain, changed = max(strain, extra), changed or marked
+            strain, changed = max(strain, extra), max(changed, marked)
         if not curve <= 1:
             step *= max(AIM / curve, 0.2) if curve > 1 else 0.2
             continue
         if strain > 1 and step > resolution:
             step = max(step * max(AIM / strain, 0.2), resolution)
+            continue
+        if changed == LANDED and hops < HOPS:
+            step, hops = HOP * step, hops + 1
             continue
         events: list[Event] = []
         if changed or in_question or not new.inside:
@@ -115,7 +122,7 @@ def steps(
                 step *= 0.4
                 continue
         yield origin, step, new, events
-        before, gap, origin = origin, step, system.rebase(new)
+        before, gap, origin, hops = origin, step, system.rebase(new), 0
         watched_before, watched = watched, watched_next
         unresolved = unresolved + 1 if strain > AIM and step <= resolution else 0
         resolution = GROWTH * resolution if unresolved > PATIENCE else resolution if unresolved else finest

@@ -46,6 +46,8 @@ class Node:
     inside: bool = True
     #: Whatever else the system keeps with a solution: a mesh, bordering vectors.
     data: Any = None
+    #: The sign of det [G'; tangent], which changes at a simple branch point; 0 if the system has none.
+    orientation: int = 0
 
 
 @dataclass(eq=False)

@@ -26,6 +26,8 @@ from bifkit.results.point import Point
 INTERIOR = (0.29, 0.53, 0.77)
 #: Up to this size the search is thorough enough that following the flow adds no equilibria.
 SEARCHED = 12
+#: Where there is no end of equilibria, this many of those nearest the initial state are followed.
+FEW = 3
 #: The types of point at which a cycle meets an equilibrium, and how closely, scaled, the two must agree.
 MEETINGS, MEETING_DISTANCE = ("H", "HOM", "SNIC"), 1e-5
 
@@ -37,7 +39,7 @@ class LineSurvey(Survey):
         self, field: VectorField, p: Array, guess: Array, ranges: Ranges, controls: Controls,
         *, start: str | Point, depth: int, cycles: bool,
     ) -> None:  # fmt: skip
-        rules: list[Rule] = [LineSurvey._beside, _cycle_rule] if cycles else [LineSurvey._beside]  # type: ignore[list-item]
+        rules: list[Rule] = [lambda _, traced, event: self._beside(traced, event), *[_cycle_rule] * cycles]
         super().__init__(field, p, ranges, estimate_scales(field, p, ranges, [guess]), controls, rules, depth)
         self.cycles, self.index = cycles, field.index(next(iter(ranges)))
         self.notes += conservation_notes(field)
@@ -54,7 +56,8 @@ class LineSurvey(Survey):
             seeds.append((nearest, self.p))
         for p in self._searched() if start == "all" else ():
             search = Search(field, p, self.scales)
-            seeds += [(u, p) for u in search.run()]
+            roots = sorted(search.run(), key=lambda u: float(np.linalg.norm((u - guess) / self.scales.state)))
+            seeds += [(u, p) for u in roots[: FEW if search.endless else None]]
             self.notes += [
                 note for note in search.notes if note not in self.notes and field.model.space is None
             ]
@@ -68,7 +71,7 @@ class LineSurvey(Survey):
             self.seed(self._from_flow)  # Queued, so that a cycle is traced from its Hopf point if it has one.
 
     def _searched(self) -> Iterator[Array]:
-        low, high = self.system_range
+        ((low, high),) = self.ranges.values()
         fractions = INTERIOR if self.field.model.space is None and self.field.size <= SEARCHED else ()
         spread = np.geomspace if low * high > 0 and max(high / low, low / high) > 100 else np.linspace
         inner = spread(low, high, 101)[[round(100 * fraction) for fraction in fractions]]
@@ -76,10 +79,6 @@ class LineSurvey(Survey):
             p = self.p.copy()
             p[self.index] = value
             yield p
-
-    @property
-    def system_range(self) -> tuple[float, float]:
-        return next(iter(self.ranges.values()))
 
     def _from_flow(self) -> Iterator[Start | Trace]:
         from bifkit.diagrams.flow import reached
@@ -98,7 +97,7 @@ class LineSurvey(Survey):
             yield from starts_on(self, point)
 
     def _through(self, u: Array, p: Array) -> Iterator[Start | Trace]:
-        if family_dimension(self.field, u, p, self.scales):
+        if family_dimension(self.field, u, p, self.scales, shifts=False):
             yield from self._family(u, p)
         else:
             yield from self._sorted(self.system.starts_at(u, p[self.index]))
@@ -107,7 +106,7 @@ class LineSurvey(Survey):
         """Each start as one of an ordinary branch or, where its Jacobian stays singular, of a family."""
         for system, node in starts:
             u, p = system.split(node.x)
-            if family_dimension(self.field, u, p, self.scales):
+            if family_dimension(self.field, u, p, self.scales, shifts=False):
                 yield from self._family(u, p)
             else:
                 yield Start(system, node)

@@ -59,6 +59,11 @@ class Registry:
         types = {a.type, b.type}
         if len(types) > 1 and not ("FAM" in types and types & ABSORBED):
             return False
+        ranges = self._box.ranges.items()
+        if any(
+            abs(a.parameters[name] - b.parameters[name]) > SAME * (high - low) for name, (low, high) in ranges
+        ):
+            return False
         first, second = (np.array([point.parameters[name] for name in self._box.names]) for point in (a, b))
         if (np.abs(first - second) > SAME * self._box.scale(first)).any():
             return False
@@ -93,4 +98,4 @@ class Registry:
 
     def _order(self, entry: Entry) -> list[float]:
         values = np.array([entry.point.parameters[name] for name in self._box.names])
-        return [*np.round(self._box.place(values), 9).tolist(), *entry.point.state.values()]
+        return [*np.round(self._box.place(values), 12).tolist(), *entry.point.state.values()]

@@ -22,11 +22,11 @@ if TYPE_CHECKING:
 #: Crossings closer than this along the branch are one multiple point.
 COINCIDENT = 1e-8
 #: An eigenvalue within this multiple of its noise of an axis is on it.
-ON_AXIS = 1e3
+ON_AXIS = 30.0
 #: At a true branch point the equations hold to rounding. More than this is a gap between two branches.
 IMPERFECTION = 1e-13
 #: df/dp lies in the range of J if its part outside is below this. At a fold that part is of order one.
-IN_RANGE = 1e-7
+IN_RANGE, CLEARLY_OUTSIDE = 1e-7, 1e-3
 
 Crossing = tuple[complex, complex]
 
@@ -39,6 +39,8 @@ def examine(system: EquilibriumSystem, arc: Arc) -> list[Event]:
     for crossing in real:
         if not any(_explains(event, arc, crossing, noise) for event in events):
             events += _branch_point(system, arc, crossing, noise)
+    if not events and arc.start.orientation * arc.end.orientation < 0:
+        events += _hidden_branch_point(system, arc)
     for crossing in oscillatory:
         if not any(_explains(event, arc, crossing, noise) for event in events):
             events += _hopf_point(system, arc, crossing, noise)
@@ -80,20 +82,34 @@ def _multiplicity(node: Node, value: complex, slack: float) -> int:
     return max(int(np.count_nonzero(np.abs(node.spectrum - value) <= slack)), 1)
 
 
+def _nullity(system: EquilibriumSystem, node: Node, slack: float) -> int:
+    """The number of null vectors. A double zero with only one, as at a Bogdanov-Takens point, is a fold."""
+    zeros = _multiplicity(node, 0j, slack)
+    if zeros == 1:
+        return 1
+    jacobian = system.expansion(node.x).jacobian
+    images = np.linalg.svd(jacobian @ eigenvectors(jacobian, 0j, zeros)[0], compute_uv=False)
+    return max(int(np.count_nonzero(images <= ON_AXIS * slack)), 1)
+
+
 def _turn(system: EquilibriumSystem, arc: Arc, real: list[Crossing], noise: float) -> Event:
     """The point where dp/ds = 0: a fold, or a pitchfork met along its side branch."""
     regular = len(real) % 2 == 1
     s, node = (arc.root if regular else arc.singular_root)(lambda node: node.tests[0])
     slack = max([ON_AXIS * noise, *(_slack(arc, crossing, noise) for crossing in real)])
-    multiplicity = _multiplicity(node, 0j, slack)
+    multiplicity = _nullity(system, node, slack)
     if multiplicity > 1 or not regular:
         gap, outside = _defects(system, node, multiplicity)
         if multiplicity > 1 or outside <= IN_RANGE:
             if gap > IMPERFECTION:
                 raise Unresolved
             return _branching(system, node, s, multiplicity)
-        if not arc.shortest:
+        if arc.start.orientation * arc.end.orientation <= 0 and not arc.shortest:
             raise Unresolved  # A fold needs an eigenvalue to cross, so a second crossing hides here.
+    return _fold(system, node, s)
+
+
+def _fold(system: EquilibriumSystem, node: Node, s: float) -> Event:
     return Event("LP", node, s, {"stable": False, **fold_form(system.expansion(node.x))})
 
 
@@ -111,6 +127,7 @@ def _defects(system: EquilibriumSystem, node: Node, multiplicity: int) -> tuple[
 
 
 def _branching(system: EquilibriumSystem, node: Node, s: float, multiplicity: int) -> Event:
+    node.x[np.abs(node.x * node.weights) < IMPERFECTION * system.share] = 0.0  # Interpolation's rounding.
     details: dict[str, Any] = {"multiplicity": multiplicity}
     if multiplicity == 1:
         details = branch_point_form(system.expansion(node.x), system.slowest)
@@ -130,10 +147,30 @@ def _branch_point(system: EquilibriumSystem, arc: Arc, crossing: Crossing, noise
         s, node = arc.root(lambda node: member(node).real)  # The eigenvalue is not smooth here.
         if abs(member(node)) > 0.1 * abs(crossing[1] - crossing[0]):
             return []  # Nothing crossed: two eigenvalues were taken for each other.
-    multiplicity = _multiplicity(node, 0j, slack)
-    if _defects(system, node, multiplicity)[0] > IMPERFECTION:
+    multiplicity = _nullity(system, node, slack)
+    gap, outside = _defects(system, node, multiplicity)
+    if multiplicity == 1 and outside > CLEARLY_OUTSIDE and abs(node.tests[0]) <= ON_AXIS * node.noise[0]:
+        return [_fold(system, node, s)]  # It is so flat that the turn was lost in noise.
+    if gap > IMPERFECTION:
         raise Unresolved  # The step jumped the gap between two branches.
     return [_branching(system, node, s, multiplicity)]
+
+
+def _hidden_branch_point(system: EquilibriumSystem, arc: Arc) -> list[Event]:
+    """A zero of the bordered determinant that no real part shows.
+
+    That is so where a centre becomes a saddle, and for a slow eigenvalue lost in a stiff system's noise.
+    """
+    reference = system.determinant(arc.start)[1]
+
+    def determinant(node: Node) -> float:
+        sign, logarithm = system.determinant(node)
+        return sign * float(np.exp(logarithm - reference))
+
+    s, node = arc.singular_root(determinant)
+    if _defects(system, node, 1)[0] > IMPERFECTION:
+        raise Unresolved
+    return [_branching(system, node, s, 1)]
 
 
 def _hopf_point(system: EquilibriumSystem, arc: Arc, crossing: Crossing, noise: float) -> list[Event]:

@@ -53,9 +53,9 @@ def trace_equilibria(
         )
     system = equilibrium_system(field, p, ranges, estimate_scales(field, p, ranges, [u]))
     for system, node in system.starts_at(u, p[index]):  # noqa: B020
-        if not family_dimension(field, *system.split(node.x), system.scales):
+        if not family_dimension(field, *system.split(node.x), system.scales, shifts=False):
             return trace(system, node, controls).branch("E1")
-    if family_dimension(field, u, p, scales):
+    if family_dimension(field, u, p, scales, shifts=False):
         raise InputError("the start lies on a family of equilibria; use trace_family or build_diagram")
     raise ComputationError(f"no branch leaves the equilibrium at {name} = {p[index]:g}; try another value")
 

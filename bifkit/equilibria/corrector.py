@@ -93,7 +93,7 @@ def correct(
     """Solve f = 0 on the hyperplane at `step` along the tangent, into `out` and `spectrum`.
 
     `code` holds the addresses of f, J, df/dp and LAPACK's dgeev, and the index of the parameter, whose
-    entry in p is overwritten.
+    entry in p is overwritten. The outcome has the sign of the bordered determinant.
     """
     n = len(guess) - 1
     work = np.zeros((n + 3, n + 3))
@@ -101,14 +101,14 @@ def correct(
     jacobian = np.zeros((1, n * n))[0]
     for i in range(n + 1):
         x[i] = guess[i]
-    previous = math.inf
+    previous, orientation = math.inf, 0
     for iteration in range(ITERATIONS + 1):
         p[code[4]] = x[n]
         call(code[0], (1, x, p, f))
         call(code[1], (1, x, p, jacobian))
         call(code[2], (1, x, p, by_parameter))
         _bordered(system, jacobian, f, by_parameter, x, origin, tangent, weights, step)
-        solve_in_place(system)
+        orientation = solve_in_place(system)
         if previous <= tolerance:
             break
         size = 0.0
@@ -130,4 +130,4 @@ def correct(
     if not math.isfinite(size + system[n, n + 2]):
         return FAILED
     small_eigenvalues(code[3], jacobian, spectrum)
-    return finish(out, spectrum, size, table, 1.0)
+    return orientation * finish(out, spectrum, size, table, 1.0)

@@ -50,7 +50,9 @@ def _change(before: Node, after: Node) -> str:
         np.count_nonzero(n.spectrum.real > n.noise[-1]) for n in (before, after) if n.spectrum is not None
     ]
     changes = ["the branch turns back"] * bool(signs(before)[0] * signs(after)[0] < 0)
-    changes += [f"unstable eigenvalues go from {unstable[0]} to {unstable[1]}"] * (unstable[0] != unstable[1])
+    changes += [f"unstable eigenvalues go from {unstable[0]} to {unstable[1]}"] * bool(
+        unstable[0] != unstable[1]
+    )
     return "; ".join(changes)
 
 

@@ -18,6 +18,11 @@ Mask = NDArray[np.bool_]
 CONVERGED = 1e-10
 #: At a multiple root or on a family updates never get small, and a residual at rounding level must do.
 ROUNDING = 4e-15
+#: Rounding leaves a root of multiplicity up to five within this scaled distance.
+MULTIPLE_ROOT = 1e-3
+#: An equation has faded when its slope is this small a share of the typical one, or has underflowed to
+#: zero at more than this multiple of a typical state.
+FADED, UNDERFLOW = 1e-12, 20.0
 #: A residual above this is no root, whatever the update: the iteration has run into a pole.
 NO_ROOT = 1e-7
 #: Enough to cross several decades and then converge linearly on a triple root.
@@ -60,7 +65,7 @@ class Newton:
                 solved[active] = converged | (before <= ROUNDING)
                 u[active[converged]] += step[converged]
                 going = ~converged & np.isfinite(size) & (size > CONVERGED)
-                going &= (before > ROUNDING) | (size < 1e-3)
+                going &= (before > ROUNDING) | (size < MULTIPLE_ROOT)
                 active, here, step, scale, before = (a[going] for a in (active, here, step, scale, before))
                 if not len(active):
                     break
@@ -69,7 +74,21 @@ class Newton:
                 step /= np.maximum(np.abs(step / scale).max(axis=1, keepdims=True) / LONGEST, 1.0)
                 u[active] = self._damped(here, step, before, confined=active % 2 == 0)
             solved[active] = self.residuals(u[active]) <= ROUNDING if len(active) else False
+            solved[solved] = ~self._fading(u[solved], pinned[solved]) if solved.any() else False
         return u, solved
+
+    def _fading(self, u: Array, pinned: Mask | None) -> Mask:
+        """Where an equation is small only because it dies away, as exp(-x) does, with no zero nearby."""
+        scale, f = self.scales.at(u), np.abs(self.field.rates(u, self.p))
+        if self.field.sparse:
+            slopes = np.array(
+                [abs(self.field.jacobian(v, self.p)) @ s for v, s in zip(u, scale, strict=True)]
+            )
+        else:
+            slopes = np.einsum("kij,kj->ki", np.abs(self.field.jacobians(u, self.p)), scale)
+        faded = (slopes < FADED * self.scales.rate) & (f > MULTIPLE_ROOT * slopes)
+        faded |= (slopes == 0) & (scale > UNDERFLOW * self.scales.state).any(axis=1, keepdims=True)
+        return (faded if pinned is None else faded & ~pinned).any(axis=1)
 
     def _steps(self, u: Array, scale: Array, pinned: Mask) -> Array:
         f, rows = self.field.rates(u, self.p), 1 / self.scales.rate
@@ -126,7 +145,7 @@ class Newton:
                 u -= scale * (step if pinned is None else np.where(pinned, 0.0, step))
                 if np.abs(step).max() <= CONVERGED:
                     break
-            settled = np.abs(step).max(axis=1) <= 1e-4
+            settled = (np.abs(step).max(axis=1) <= MULTIPLE_ROOT) & ~self._fading(u, pinned)
             return u, settled & (self.residuals(u) <= 100 * ROUNDING)
 
     def decompose(self, u: Array, pinned: Mask | None = None) -> tuple[Array, Array, Array, Array]:

@@ -11,7 +11,6 @@ from bifkit.arrays import Array
 from bifkit.equilibria import guesses
 from bifkit.equilibria.newton import RANK, ROUNDING, Mask, Newton, solve_equilibrium
 from bifkit.equilibria.starts import snapped
-from bifkit.equilibria.system import UNBOUNDED
 from bifkit.fields.ode import OdeField
 from bifkit.fields.scales import Scales, estimate_scales
 from bifkit.fields.vector_field import VectorField
@@ -20,6 +19,8 @@ from bifkit.fields.vector_field import VectorField
 SAME = 1e-9
 #: Roots closer than this are one multiple root if f is at rounding level between them as well.
 CLUSTER = 2e-3
+#: Beyond this multiple of its typical size, an unknown has lost all the digits that a root is known by.
+FARTHEST = 1e13
 #: Deflated starts lie this far from a known root, along the direction in which a twin would be.
 BESIDE = (1e-5, 3e-2)
 #: Rounds of deflation end when one finds nothing new, or after this many.
@@ -39,6 +40,8 @@ class Search:
     scales: Scales
     roots: list[Array] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: Whether the search gave up while it was still finding equilibria.
+    endless: bool = False
 
     def run(self) -> list[Array]:
         with np.errstate(all="ignore"):
@@ -63,8 +66,7 @@ class Search:
         self._add(self._thinned(newton, found[solved], faces))
         for _ in range(ROUNDS):
             if len(self.roots) >= MOST_ROOTS:
-                self.notes.append(f"The search ended at {MOST_ROOTS} equilibria. Bounds would narrow it.")
-                return
+                break
             progress.report(f"Searching for equilibria, {len(self.roots)} found")
             known, most = np.array(self.roots).reshape(-1, self.field.size), guesses.affordable(self.field)
             starts, pinned = self._beside(newton, known[fresh:][: most // 4], faces)
@@ -73,9 +75,8 @@ class Search:
             found, solved = newton.solve(np.vstack([starts, more]), pinned, known[-guesses.INTERIOR_STARTS :])
             if not self._add(self._thinned(newton, found[solved], faces, members=0)):
                 return
-        self.notes.append(
-            "Each round of the search found more equilibria, so there may be others. Bounds would help."
-        )
+        self.endless = True
+        self.notes.append("The search kept finding equilibria, so there are more. Bounds would narrow it.")
 
     def _search_space(self) -> None:
         model, grid = self.field.model, self.field.grid(self.p)
@@ -111,7 +112,7 @@ class Search:
 
     def _admissible(self, u: Array) -> Mask:
         inside = [self.field.margins(row, self.p, self.scales.state).min() >= -SAME for row in u]
-        return np.array(inside, dtype=bool) & (np.abs(u / self.scales.state).max(axis=1) < UNBOUNDED)
+        return np.array(inside, dtype=bool) & (np.abs(u / self.scales.state).max(axis=1) < FARTHEST)
 
     def _thinned(self, newton: Newton, u: Array, faces: Array, members: int = MEMBERS) -> Array:
         """The roots, with the many that lie on a family replaced by a few."""

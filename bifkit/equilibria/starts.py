@@ -23,7 +23,7 @@ RADII = (1e-3, 3e-5)
 #: A solution further than this multiple of the radius belongs to some other branch.
 REACH = 4.0
 #: Directions tried at a branch point of multiplicity m, which has up to 3^m half-branches: this times 3^m.
-DIRECTIONS, MOST_DIRECTIONS = 8, 1500
+DIRECTIONS, MOST_DIRECTIONS = 8, 3000
 #: Newton's method leaves a multiple root about this far off, so a smaller eigenvalue may well be zero.
 NEARLY_SINGULAR = 1e-5
 
@@ -51,7 +51,7 @@ def through(system: EquilibriumSystem, x: Array) -> list[Node]:
     zeros = int(np.count_nonzero(np.abs(reached.spectrum) <= NEARLY_SINGULAR * system.slowest))
     if node is not None and not zeros:
         return [node]
-    return around(system, x, max(zeros, 1)) or [node] * (node is not None)  # type: ignore[list-item]
+    return around(system, x, max(zeros, 1)) or ([] if node is None else [node])
 
 
 def around(system: EquilibriumSystem, x: Array, multiplicity: int) -> list[Node]:
@@ -68,15 +68,19 @@ def around(system: EquilibriumSystem, x: Array, multiplicity: int) -> list[Node]
         angles = 0.1 + np.linspace(0, 2 * np.pi, 2 * DIRECTIONS, endpoint=False)
         shares = np.column_stack([np.cos(angles), np.sin(angles)])
     else:
-        count = min(DIRECTIONS * 3**multiplicity, MOST_DIRECTIONS)
+        count = min(2 * DIRECTIONS * 3**multiplicity, MOST_DIRECTIONS)
         shares = np.random.default_rng(0).standard_normal((count, multiplicity + 1))
+        shares[count // 4 :, -1] = 0.0  # The branches of a pitchfork leave at a fixed parameter.
     found: list[Node] = []
     for radius in RADII:
-        for direction in shares @ basis.T:
+        for attempt, direction in enumerate(shares @ basis.T):
             origin = sketch(x, direction, weights)
             if any(_heading(node, x, weights) @ (origin.tangent * weights) > 0.999 for node in found):
                 continue
-            node = system.correct(origin, radius, x + radius * origin.tangent)
+            guess = x + radius * origin.tangent
+            if found and not shares[attempt, -1]:  # The side branches lie at much the same parameter.
+                guess[-1] = found[attempt % len(found)].x[-1]
+            node = system.correct(origin, radius, guess)
             if node is None or np.linalg.norm((node.x - x) * weights) > REACH * radius:
                 continue
             if not any(_same_ray(node, other, x, weights) for other in found):

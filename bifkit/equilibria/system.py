@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bifkit.arrays import Array, ComplexArray, Matrix
-from bifkit.continuation.arc import Arc
+from bifkit.continuation.arc import ROOT_TOLERANCE, Arc
 from bifkit.continuation.ranges import Box, Ranges
 from bifkit.continuation.system import DefiningSystem, Event, Node
 from bifkit.equilibria import bifurcations, corrector, kinks, starts
@@ -21,8 +21,8 @@ from bifkit.linalg.small import dgeev_address
 from bifkit.linalg.spectrum import eigenvalues, magnitude
 from bifkit.results.branch import End
 
-#: A state this many times its typical size is on its way to infinity.
-UNBOUNDED = 1e9
+#: A state this many times the largest that it has at any start is on its way to infinity.
+UNBOUNDED = 1e7
 
 
 class FieldSystem(DefiningSystem):
@@ -33,6 +33,7 @@ class FieldSystem(DefiningSystem):
         self.indices = [field.index(name) for name in ranges]
         #: The weight of one unknown, so that the norm does not grow with the grid.
         self.share = 1.0 if field.model.space is None else (len(field.model.states) / field.size) ** 0.5
+        self.far = UNBOUNDED * (scales.state if scales.extent is None else scales.extent)
         #: The slowest typical rate. A Jacobian that vanishes is judged against it.
         self.slowest = float((scales.rate / scales.state).min())
 
@@ -48,7 +49,7 @@ class FieldSystem(DefiningSystem):
 
     def margins(self, node: Node) -> Array:
         u, p = self.split(node.x)
-        size = 1 - np.abs(u / self.scales.state).max() / UNBOUNDED
+        size = 1 - np.abs(u / self.far).max()
         return np.concatenate(
             [self.box.margins(p[self.indices]), [size], self.field.margins(u, p, self.scales.state)]
         )
@@ -89,6 +90,9 @@ class FieldSystem(DefiningSystem):
 
     def describe(self, node: Node) -> dict[str, Any]:
         u, p = self.split(node.x)
+        p[self.indices] = np.where(
+            np.abs(p[self.indices]) > ROOT_TOLERANCE * self.box.floor, p[self.indices], 0.0
+        )
         where = self.field.describe(starts.snapped(self.field, u, self.scales), p)
         return {"type": "EQ", **where, "stable": self.stable(node), "eigenvalues": node.spectrum}
 
@@ -136,7 +140,7 @@ class EquilibriumSystem(FieldSystem):
 
     def __init__(self, field: VectorField, p: Array, ranges: Ranges, scales: Scales) -> None:
         super().__init__(field, p, ranges, scales)
-        box, far = self.box, UNBOUNDED * scales.state
+        box, far = self.box, self.far
         self.index = self.indices[0]
         self.switch_count = len(field.switches(field.initial_state(p), p))
         states = [scales.state, scales.state, np.maximum(field.lower, -far), np.minimum(field.upper, far)]
@@ -157,7 +161,17 @@ class EquilibriumSystem(FieldSystem):
         )  # fmt: skip
         if outcome == corrector.FAILED:
             return None
-        node = Node(out[0], out[1], out[2], out[3], out[4], spectrum, outcome == corrector.INSIDE)
+        node = Node(
+            out[0],
+            out[1],
+            out[2],
+            out[3],
+            out[4],
+            spectrum,
+            abs(outcome) == corrector.INSIDE,
+            None,
+            1 if outcome > 0 else -1,
+        )
         return node if self._plain else self._supplemented(node)
 
     def linearise(self, x: Array, origin: Node, border: Array) -> tuple[Array, Solver]:
@@ -184,7 +198,21 @@ class EquilibriumSystem(FieldSystem):
         if corrector.finish(out, spectrum, size, self._table, self.share) == corrector.FAILED:
             return None
         tests, noise = out[corrector.TESTS :, : len(spectrum) + 1].copy()
-        return self._supplemented(Node(*out[: corrector.TESTS].copy(), tests, noise, spectrum))
+        node = Node(*out[: corrector.TESTS].copy(), tests, noise, spectrum)
+        if self._code is not None:
+            node.orientation = int(self.determinant(node)[0])
+        return self._supplemented(node)
+
+    def determinant(self, node: Node) -> tuple[float, float]:
+        """The sign and the logarithm of det [J f_p; tangent], for a dense field."""
+        u, p = self.split(node.x)
+        matrix = np.column_stack(
+            [self.field.jacobian(u, p), self.field.parameter_derivative(u, p, self.index)]
+        )
+        matrix = np.vstack([matrix / self.scales.rate[:, None] / node.weights, node.tangent * node.weights])
+        with np.errstate(all="ignore"):
+            sign, logarithm = np.linalg.slogdet(matrix)
+        return float(np.nan_to_num(sign)), float(logarithm + np.log(node.weights).sum())
 
     def _supplemented(self, node: Node) -> Node:
         """With the switches among its tests, and held to the bounds that the kernel does not know."""

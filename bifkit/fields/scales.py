@@ -22,6 +22,8 @@ DECADES, HALVINGS = 32, 7
 FRACTIONS = (0.13, 0.94)
 #: The most states that get a vote on the scales.
 VOTERS = 5
+#: A vote this far below another may come from a zero with a rounding error, and is taken again at zero.
+SUSPECT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Scales:
     state: Array
     #: The typical size of the terms of each equation.
     rate: Array
+    #: The largest that each unknown was seen to be, and no less than its typical size.
+    extent: Array | None = None
 
     def at(self, u: Array) -> Array:
         """The scale of each unknown at u: it grows with an unknown that outgrows its typical size."""
@@ -62,13 +66,17 @@ def estimate_scales(
     with np.errstate(all="ignore"):
         if field.model.space is None and field.size <= LARGEST_PROBED:
             votes = [_probed(field, u, samples) for u in voters]
+            least = SUSPECT * np.max(votes, axis=0)
+            for u, vote in zip(voters, votes, strict=True):
+                if (suspect := (vote < least) & (u != 0)).any():
+                    vote[:] = np.maximum(vote, _probed(field, np.where(suspect, 0.0, u), samples))
         else:
             votes = [_by_size(field, u, p) for u in voters]
         state = _median(np.array(votes))
         width = field.upper - field.lower
         state = np.where(width > 0, np.minimum(state, width), state)
         rate = _median(np.array([_terms(field, u, samples, state) for u in voters]))
-    return Scales(state, rate)
+    return Scales(state, rate, np.abs([state, *voters, *states]).max(axis=0))
 
 
 def _median(votes: Array) -> Array:

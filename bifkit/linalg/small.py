@@ -21,9 +21,12 @@ def dgeev_address() -> int:
 
 
 @inner_kernel
-def solve_in_place(system: Array) -> None:
-    """Gaussian elimination with row pivoting on [A | B], which leaves the solutions in place of B."""
-    n, width = system.shape
+def solve_in_place(system: Array) -> int:
+    """Gaussian elimination with row pivoting on [A | B], which leaves the solutions in place of B.
+
+    Returns the sign of det A.
+    """
+    (n, width), sign = system.shape, 1
     for k in range(n):
         pivot = k
         for i in range(k + 1, n):
@@ -31,6 +34,8 @@ def solve_in_place(system: Array) -> None:
                 pivot = i
         for j in range(k, width):
             system[k, j], system[pivot, j] = system[pivot, j], system[k, j]
+        if (pivot != k) != (system[k, k] < 0):
+            sign = -sign
         for i in range(k + 1, n):
             factor = system[i, k] / system[k, k]
             if factor != 0:
@@ -41,6 +46,7 @@ def solve_in_place(system: Array) -> None:
             for k in range(i + 1, n):
                 system[i, j] -= system[i, k] * system[k, j]
             system[i, j] /= system[i, i]
+    return sign
 
 
 @inner_kernel
