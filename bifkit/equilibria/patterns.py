@@ -43,6 +43,7 @@ class PatternSystem(EquilibriumSystem):
     def __init__(self, field: SpatialField, p: Array, ranges: Ranges, scales: Scales) -> None:
         super().__init__(field, p, ranges, scales)
         self.sizes = state_scales(field, scales.state)
+        self.slowest = field.slowest_rate(p, self.sizes)
 
     def is_uniform(self, x: Array, tolerance: float = UNIFORM) -> bool:
         return is_uniform(self.field, *self.split(x), self.sizes, tolerance)

@@ -70,6 +70,24 @@ class SpatialField(VectorField):
         )
         return moved
 
+    def slowest_rate(self, p: Array, sizes: Array) -> float:
+        """The rate, in 1/time, of the slowest state on the scale of the domain. No finer grid changes it.
+
+        A state's rate is that of its reaction terms, or if it has none of its transport, a little off the
+        initial state. `sizes` are the scales of the states.
+        """
+        table = self._table(self.initial_state(p), p)
+        table[..., : self._states] += 0.1 * sizes
+        rates = np.zeros(self._states)
+        for term in reversed(self.discretisation.written_terms):
+            slopes = np.abs(term.program.jacobian(term.inputs(table), p))
+            slopes = (
+                np.nan_to_num(slopes, posinf=0.0).mean(axis=(0, 1)).reshape(self._states, len(term.inner), -1)
+            )
+            own = slopes[..., : self._states].sum(axis=1) @ sizes / sizes
+            rates = np.where(own > 0, own, rates)
+        return float(rates[rates > 0].min()) if rates.any() else 1.0
+
     def split(self) -> tuple[SpatialField, SpatialField, SpatialField]:
         """The advection, the diffusion and the reaction, which sum to the field with no mass removed."""
         advection, diffusion, reaction = (
