@@ -14,7 +14,7 @@ from bifkit.continuation.run import CLOSED
 from bifkit.continuation.system import Event
 from bifkit.continuation.trace import Trace, trace
 from bifkit.cycles.cycle import Cycle, Flow
-from bifkit.cycles.description import orbit_unknowns
+from bifkit.cycles.description import details_of, orbit_unknowns
 from bifkit.cycles.guesses import last_loop, stored_cycle
 from bifkit.cycles.neutral import held
 from bifkit.cycles.starts import Departure, Departures
@@ -26,8 +26,6 @@ from bifkit.results.branch import Branch, End
 from bifkit.results.point import Point
 from bifkit.results.trajectory import Trajectory
 
-#: How a branch that leaves each type of point says so.
-ORIGINS = {"H": "a Hopf point", "PD": "a period doubling", "BPC": "a branch point of cycles"}
 #: A start may lie outside the range by this share of it, as the end of an earlier branch does by rounding.
 OUTSIDE = 1e-9
 
@@ -71,14 +69,14 @@ def trace_cycles(
     guess = make(departures.flow, p, np.asarray(record.t), states)
     if guess is None:
         raise InputError("the trajectory does not come back to its last state: simulate for longer")
-    if isinstance(start, Point) and start.type in ORIGINS:
-        return _from_bifurcation(start, _born_at(departures, start.type, guess), controls)
+    if isinstance(start, Point) and start.type in ("PD", "BPC"):
+        return _from_bifurcation(start, _born_at(departures, start, guess), controls)
     departure = departures.from_guess(guess)
     if departure is None:
         raise ComputationError(
             "Newton's method finds no cycle near the start: simulate for longer, or start from a Hopf point"
         )
-    return trace(*departure, controls).branch("C1")
+    return trace(departure.system, departure.node, controls).branch("C1")
 
 
 def _model_at(model: Model, start: Any, ranges: Ranges) -> Model:
@@ -103,38 +101,39 @@ def _model_at(model: Model, start: Any, ranges: Ranges) -> Model:
     return model
 
 
-def _born_at(departures: Departures, kind: str, guess: Cycle) -> list[Departure]:
-    solution = held(guess, int(kind == "BPC"))
+def _born_at(departures: Departures, start: Point, guess: Cycle) -> list[Departure]:
+    multiplicity = start.multiplicity or 1
+    solution = held(guess, multiplicity if start.type == "BPC" else 0)
     if solution is None:
         return []
-    if kind == "PD":
-        return departures.from_doubling(solution.cycle)
-    return departures.from_branch_point(solution.cycle)[:2]
+    if start.type == "PD":
+        return departures.from_doubling(solution.cycle, multiplicity)[:1]
+    return departures.from_branch_point(solution.cycle, multiplicity)[: 2 if multiplicity == 1 else 1]
 
 
 def _from_bifurcation(start: Point, senses: list[Departure], controls: Controls) -> Branch:
     """The branch that leaves a bifurcation in one sense, or passes through it in two."""
-    if not senses:
-        raise ComputationError(f"no branch of cycles could be started at {start.label or start.type}")
-    if controls.direction != "both" and len(senses) == 2:
-        senses = sorted(senses, key=lambda sense: sense[1].tangent[-1])[controls.direction == "forward" :][:1]
-    outward = replace(controls, direction="forward")
-    ahead = trace(*senses[0], outward)
-    begun = End("point", f"begins at {ORIGINS.get(start.type, ORIGINS['H'])}")
-    ends = ahead.ends if CLOSED in ahead.ends else (begun, ahead.ends[1])
-    details = {
-        name: value for name, value in vars(start).items() if name not in ("type", "label", "branches")
-    }
-    whole = Trace(
-        ahead.system, ahead.nodes, [(0, Event(start.type, ahead.nodes[0], 0.0, details)), *ahead.events], ends
+    senses = sorted(
+        (sense for sense in senses if sense.node.inside), key=lambda sense: -sense.node.tangent[-1]
     )
-    if len(senses) == 2 and CLOSED not in ends and not ahead.interrupted:
-        whole = _joined(trace(*senses[1], outward), whole)
+    if not senses:
+        raise ComputationError(
+            f"no branch of cycles within the range and the bounds starts at {start.label or start.type}"
+        )
+    senses = {"both": senses, "forward": senses[:1], "backward": senses[-1:]}[controls.direction]
+    (system, node, head), outward = senses[0], replace(controls, direction="forward")
+    whole = trace(system, node, outward)
+    assert head is not None
+    whole.insert(0, Event(start.type, head, details=details_of(start)))
+    if CLOSED not in whole.ends:
+        whole.ends = (End("point", f"is born at {start.type}"), whole.ends[1])
+        if len(senses) == 2 and not whole.interrupted:
+            whole = _joined(trace(senses[1].system, senses[1].node, outward), whole)
     return whole.branch("C1")
 
 
 def _joined(back: Trace, ahead: Trace) -> Trace:
-    last = len(back.nodes) - 1
-    events = [(last - row, event) for row, event in reversed(back.events)]
-    events += [(last + row, event) for row, event in ahead.events]
-    return Trace(ahead.system, back.nodes[:0:-1] + ahead.nodes, events, (back.ends[1], ahead.ends[1]))
+    count = len(back.nodes)
+    events = [(count - 1 - row, event) for row, event in reversed(back.events)]
+    events += [(count + row, event) for row, event in ahead.events]
+    return Trace(ahead.system, back.nodes[::-1] + ahead.nodes, events, (back.ends[1], ahead.ends[1]))

@@ -47,14 +47,14 @@ def _remaining(cycle: Cycle, part: Array, change: Array) -> float:
 
 
 @lru_cache(maxsize=1)
-def _to_hopf(node: Node) -> float:
+def to_hopf(node: Node) -> float:
     cycle = node.data.cycle
     change = cycle.shaped(node.tangent)
     return _remaining(cycle, cycle.values - cycle.mean, change - cycle.mesh.mean(change))
 
 
 @lru_cache(maxsize=1)
-def _to_halving(node: Node) -> float:
+def to_halving(node: Node) -> float:
     data, cycle = node.data, node.data.cycle
     if data.shelter or not len(data.logs) or np.abs(data.logs).min() > MERGING:
         return np.inf
@@ -71,17 +71,16 @@ def _to_halving(node: Node) -> float:
 
 
 def longest_step(node: Node) -> float:
-    return APPROACH * min(_to_hopf(node), _to_halving(node))
+    return APPROACH * min(to_hopf(node), to_halving(node))
 
 
 def arrival(system: CycleCurve, nodes: list[Node]) -> Event | End | None:
     node = nodes[-1]
-    to_hopf = _to_hopf(node)
-    if to_hopf < VANISHED and node.data.cycle.sizes.amplitude < VANISHED:
+    if to_hopf(node) < VANISHED and node.data.cycle.sizes.amplitude < VANISHED:
         return _hopf(system, node) or End(
             "singular", "shrinks into an equilibrium where the model is not smooth"
         )
-    for left, near, solve in ((to_hopf, NEAR_HOPF, _hopf), (_to_halving(node), NEAR_HALVING, _halving)):
+    for left, near, solve in ((to_hopf(node), NEAR_HOPF, _hopf), (to_halving(node), NEAR_HALVING, _halving)):
         if left > near or np.abs(node.data.floquet.logs).min() > CRITICAL:
             continue
         here = system.position(node)

@@ -17,12 +17,19 @@ from bifkit.cycles import adaptation
 from bifkit.cycles.bounds import StateBounds
 from bifkit.cycles.collocation import Collocation, Solution, projection
 from bifkit.cycles.cycle import Cycle, Flow
-from bifkit.cycles.description import cycle_columns, cycle_fields, is_stable, log_noise, observed
+from bifkit.cycles.description import (
+    check_resolution,
+    cycle_columns,
+    cycle_fields,
+    is_stable,
+    log_noise,
+    observed,
+)
 from bifkit.cycles.floquet import Floquet, precise_floquet
 from bifkit.cycles.indicators import indicators
 from bifkit.cycles.mesh import Mesh
-from bifkit.cycles.neutral import shift_modes
 from bifkit.cycles.signature import signature
+from bifkit.cycles.waves import shift_modes
 from bifkit.fields.scales import Scales
 from bifkit.linalg.matrices import Solver
 from bifkit.results.branch import End
@@ -82,7 +89,7 @@ class CycleCurve(DefiningSystem):
     def constraints(self, origin: Node) -> tuple[list[Array], list[Array]]:
         """The forcings, and the conditions that follow the one on the arclength."""
         cycle = origin.data.cycle
-        modes = shift_modes(cycle)
+        modes = shift_modes(cycle, None if origin.data.shares is not None else origin.tangent)
         return modes, [projection(cycle, mode) for mode in modes]
 
     def equations(self, origin: Node) -> Collocation:
@@ -116,9 +123,13 @@ class CycleCurve(DefiningSystem):
 
     def correct(self, origin: Node, step: float, guess: Array) -> Node | None:
         with np.errstate(all="ignore"):
-            solution, data = self.solve(origin, step, guess), origin.data
-            if solution is None:
-                return None
+            solution = self.solve(origin, step, guess)
+            return solution and self.node_at(solution, origin, step)
+
+    def node_at(self, solution: Solution, origin: Node, step: float) -> Node | None:
+        """The node of a solution a step from `origin`; None if the step has outrun the mesh."""
+        with np.errstate(all="ignore"):
+            data = origin.data
             shares = adaptation.shares(solution, data.refinement)
             if step and data.shares is not None and not shares.max() < COARSE * max(data.shares.max(), 1.0):
                 return None
@@ -210,6 +221,7 @@ class CycleCurve(DefiningSystem):
         point = super().point(node, event)
         if event is None or "multipliers" in event.details:
             return point
+        check_resolution(node.data.cycle)
         precise = node.data.precise
         return replace(point, multipliers=precise.multipliers, error=precise.error)
 

@@ -13,7 +13,7 @@ from bifkit.cycles.cycle import ABSENT, Cycle
 from bifkit.cycles.floquet import Floquet
 from bifkit.cycles.mesh import Rule
 from bifkit.fields.vector_field import VectorField
-from bifkit.results.point import Orbit
+from bifkit.results.point import Orbit, Point
 
 #: A multiplier's logarithm is known to this much at best, and to this multiple of the trivial one's.
 NOISE, ERROR_MARGIN = 1e-10, 10.0
@@ -63,6 +63,17 @@ def orbit_unknowns(field: VectorField, p: Array, orbit: Any) -> Array:
     columns = orbit.profiles or orbit.values
     rows = ({name: values[row] for name, values in columns.items()} for row in range(len(orbit.t)))
     return np.array([field.unknowns(row, p, orbit.grid) for row in rows])
+
+
+def details_of(point: Point) -> dict[str, Any]:
+    """The fields that make an event of another branch the same point."""
+    return {name: value for name, value in vars(point).items() if name not in ("type", "label", "branches")}
+
+
+def check_resolution(cycle: Cycle) -> None:
+    """Warn if a cycle in space varies on the scale of its grid."""
+    if cycle.flow.field.model.space is not None:
+        cycle.flow.field.check_resolution(cycle.values[:, 0], cycle.p)  # type: ignore[attr-defined]
 
 
 def cycle_fields(cycle: Cycle, floquet: Floquet, neutral: int) -> dict[str, Any]:

@@ -7,11 +7,14 @@ import numpy as np
 from bifkit.arrays import Array, ComplexArray
 from bifkit.cycles.cycle import Cycle, Flow
 from bifkit.cycles.mesh import Mesh
+from bifkit.cycles.waves import ring_waves
 from bifkit.linalg.matrices import rescaled
 from bifkit.linalg.spectrum import eigenvectors
 
 #: Enough intervals for a sine, at the degree of a small system and of a large one.
 INTERVALS, LARGE_INTERVALS = 12, 10
+#: How many directions in a multiple eigenspace are tried when its symmetry is not known.
+MIXTURES = 16
 
 
 def hopf_cycle(flow: Flow, u: Array, p: Array, omega: float) -> Cycle:
@@ -20,7 +23,19 @@ def hopf_cycle(flow: Flow, u: Array, p: Array, omega: float) -> Cycle:
 
 
 def hopf_waves(flow: Flow, u: Array, p: Array, omega: float, multiplicity: int) -> list[ComplexArray]:
-    """The vectors q for which a branch starts as u + s Re(q exp(i omega t))."""
+    """The vectors q for which a branch starts as u + s Re(q exp(i omega t)).
+
+    At a multiple point they are a ring's standing and travelling wave, or else guesses for the corrector.
+    """
     scale = np.maximum(flow.scale, np.abs(u))
     basis = eigenvectors(rescaled(flow.field.jacobian(u, p), 1 / scale, scale), 1j * omega, multiplicity)[0]
-    return list(basis.T * scale)
+    if multiplicity == 1:
+        return [basis[:, 0] * scale]
+    mixtures = np.random.default_rng(0).standard_normal((MIXTURES, multiplicity, 2)) @ [1, 1j]
+    waves = list(mixtures @ basis.T * scale)
+    return ring_waves(flow, p, waves[0]) if flow.slides and multiplicity == 2 else waves
+
+
+def oscillation(cycle: Cycle, wave: ComplexArray) -> Array:
+    """Re(q exp(i omega t)) as a change of the cycle's values."""
+    return (np.exp(2j * np.pi * cycle.mesh.times)[..., None] * wave).real.ravel()

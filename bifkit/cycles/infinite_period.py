@@ -29,6 +29,8 @@ CLOSE, CLOSER = 1e-4, 1.5
 SAME_EXTENT = 0.02
 #: A fold is sought when the law 1/T^2 puts it this near, and must lie within this share of that distance.
 NEAR_FOLD, AS_PREDICTED = 1e-6, 0.3
+#: A curve in two parameters stands still when they change by less than this, which no picture shows.
+STANDING = 1e-5
 #: A population that dips to this share of its scale has gone far enough for a limit in 1/T to be fitted.
 DEEP = 1e-60
 #: Beyond this multiple of the states' scale, this depth of a dip or this growth of the period, a branch is given up.
@@ -51,6 +53,25 @@ def infinite_period(system: CycleCurve, nodes: list[Node]) -> Event | None:
     if deep:
         return _slowly_homoclinic(system, nodes)
     return _fold_on_cycle(system, node, slope)
+
+
+def held_by_equilibrium(system: CycleCurve, nodes: list[Node]) -> End | None:
+    """The end of a curve in two parameters that stands still while its period grows."""
+    node = nodes[-1]
+    window = _window(nodes, SPAN) if growth(node) > 0 else []
+    if not window or np.abs((window[0].x[-2:] - node.x[-2:]) * node.weights[-2:]).max() > STANDING:
+        return None
+    return (
+        End("unbounded", "nears an orbit of infinite period")
+        if least_speed(node.data.cycle) < CLOSE
+        else None
+    )
+
+
+def least_speed(cycle: Cycle) -> float:
+    """The least speed along the orbit, over the greatest."""
+    speeds = np.linalg.norm(cycle.velocities / cycle.sizes.spans, axis=2)
+    return float(speeds.min() / speeds.max())
 
 
 def runaway(nodes: list[Node], reach: float = HUGE, depth: float = DEEPEST) -> End | None:

@@ -11,6 +11,7 @@ from bifkit.cycles.adaptation import settled
 from bifkit.cycles.collocation import Collocation, Solution, projection
 from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.mesh import Mesh
+from bifkit.cycles.waves import shift_modes
 
 #: Inverse iteration gains the distance of the multiplier from 1 each time.
 ITERATIONS = 3
@@ -21,13 +22,6 @@ MOST_FORCE = 1e-7
 #: A family is confirmed by members this far away, as a share of the amplitude. At a fold of cycles or a
 #: branch point the forcing there is its square or cube.
 REACH = 0.03
-#: A shift in space that is parallel to the flow to within this angle is a travelling wave's own motion.
-TRAVELLING = 1e-2
-
-
-def shift_modes(cycle: Cycle) -> list[Array]:
-    """The change of a cycle under a shift in space, if that is a symmetry and leads to another cycle."""
-    return []
 
 
 def pinned(cycle: Cycle, directions: Sequence[Array]) -> Collocation:
@@ -60,12 +54,14 @@ def held(cycle: Cycle, count: int) -> Solution | None:
     return settled(solve(cycle, cycle.mesh), solve)
 
 
-def unforced(solution: Solution, count: int) -> bool:
-    """Whether the first `count` forcings vanish, so that the solution is a cycle of the flow itself."""
+def unforced(solution: Solution) -> bool:
+    """Whether the forcings vanish, so that the solution is a cycle of the flow itself."""
+    if not len(solution.forces):
+        return True
     allowed = NO_FORCE * (1.0 if solution.cycle.flow.small else 100.0) + min(
         solution.floquet.error / 10, MOST_FORCE
     )
-    return bool((np.abs(solution.forces[:count]) <= allowed * solution.cycle.sizes.amplitude).all())
+    return bool((np.abs(solution.forces) <= allowed * solution.cycle.sizes.amplitude).all())
 
 
 def in_family(cycle: Cycle, count: int) -> bool:
@@ -76,6 +72,6 @@ def in_family(cycle: Cycle, count: int) -> bool:
             neighbour = equations.solve(targets=list(distance * axis))
             if neighbour is not None:
                 break
-        if neighbour is None or not unforced(neighbour, count):
+        if neighbour is None or not unforced(neighbour):
             return False
     return True

@@ -9,8 +9,9 @@ from bifkit.cycles.collocation import Solution
 from bifkit.cycles.cycle import Cycle, Flow
 from bifkit.cycles.description import cycle_fields
 from bifkit.cycles.floquet import precise_floquet
-from bifkit.cycles.neutral import held, in_family, pinned, shift_modes, unforced
+from bifkit.cycles.neutral import held, in_family, pinned, unforced
 from bifkit.cycles.sampling import sampled_cycle
+from bifkit.cycles.waves import shift_modes
 from bifkit.fields.vector_field import VectorField
 from bifkit.results.point import Point
 
@@ -66,7 +67,7 @@ def converged_cycle(guess: Cycle) -> tuple[Solution, int] | None:
             solution = held(guess, dimension)
             if solution is None or solution.cycle.sizes.amplitude < COLLAPSED * guess.sizes.amplitude:
                 continue
-            if dimension == 0 or (unforced(solution, dimension) and in_family(solution.cycle, dimension)):
+            if unforced(solution) and (dimension == 0 or in_family(solution.cycle, dimension)):
                 shorter = _one_turn(solution.cycle)
                 return (solution, dimension) if shorter is None else converged_cycle(shorter)
     return None

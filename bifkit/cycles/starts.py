@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bifkit.arrays import Array, ComplexArray
+from bifkit.arrays import Array
 from bifkit.continuation.ranges import Ranges
 from bifkit.continuation.system import Node
 from bifkit.cycles.collocation import Collocation, projection
 from bifkit.cycles.curve import CycleCurve, CycleData
 from bifkit.cycles.cycle import Cycle, Flow
 from bifkit.cycles.floquet import precise_floquet
-from bifkit.cycles.hopf import hopf_cycle, hopf_waves
+from bifkit.cycles.hopf import MIXTURES, hopf_cycle, hopf_waves, oscillation
 from bifkit.cycles.memory import require_memory
-from bifkit.cycles.neutral import held, neutral_directions, shift_modes
+from bifkit.cycles.neutral import held, neutral_directions
 from bifkit.cycles.refine import converged_cycle
 from bifkit.cycles.system import CycleFamily, CycleSystem
+from bifkit.cycles.waves import even_part, shift_modes
 from bifkit.fields.scales import Scales
 
-#: A branch and its first node.
-Departure = tuple[CycleSystem, Node]
-
+#: The first step from a simple bifurcation, in scaled units from a Hopf point and else as a share of the
+#: amplitude. Whatever lies nearer than this goes unseen.
+FROM_HOPF, FROM_CYCLE = 1e-5, 1e-4
+#: From a multiple point it is longer, since only terms of third order tell its branches apart.
+FROM_MULTIPLE = 3e-3
 #: The distances at which a new branch is tested for being a family. It is one if it lasts to the end of them,
 #: or until it has bent away from its tangent by this share of the distance.
 PROBES, BENT = (1e-4, 4e-4, 1.5e-3, 5e-3, 0.015, 0.05), 0.03
@@ -31,6 +35,14 @@ PROBES, BENT = (1e-4, 4e-4, 1.5e-3, 5e-3, 0.015, 0.05), 0.03
 SHELTER = 2e-3
 #: The radius, as a share of the amplitude, at which the two tangents at a branch point are measured.
 RADIUS = 1e-3
+
+
+class Departure(NamedTuple):
+    system: CycleSystem
+    #: The first regular solution.
+    node: Node
+    #: The bifurcation that the branch is born at, as a solution of `system`.
+    head: Node | None = None
 
 
 class Departures:
@@ -43,21 +55,38 @@ class Departures:
         self.family = CycleFamily(flow, scales, tuple(ranges))
 
     def from_hopf(self, u: Array, p: Array, omega: float, multiplicity: int = 1) -> list[Departure]:
-        """The cycles of amplitude zero: one, or for a symmetric pair a standing and a travelling wave."""
+        """The small cycles: one, or one for each pattern of oscillation that a symmetry gives."""
         cycle = hopf_cycle(self.flow, u, p, omega)
-        waves = hopf_waves(self.flow, u, p, omega, multiplicity)
-        return self._branching([(cycle, _oscillation(cycle, wave)) for wave in waves], np.finfo(float).tiny)
+        tangents = [oscillation(cycle, wave) for wave in hopf_waves(self.flow, u, p, omega, multiplicity)]
+        return self._branching(cycle, tangents, FROM_HOPF if multiplicity == 1 else FROM_MULTIPLE)
 
-    def from_doubling(self, cycle: Cycle) -> list[Departure]:
-        """The cycle taken twice, with the change that reverses from one turn to the next."""
+    def from_doubling(self, cycle: Cycle, multiplicity: int = 1) -> list[Departure]:
+        """The cycle taken twice, with a change that reverses from one turn to the next."""
         twice = cycle.doubled()
-        return self._branching([(twice, neutral_directions(twice, 1)[0])], SHELTER * cycle.sizes.amplitude)
+        if multiplicity > 1:
+            return self._from_multiple(twice, multiplicity)
+        return self._branching(twice, neutral_directions(twice, 1), FROM_CYCLE)
 
-    def from_branch_point(self, cycle: Cycle) -> list[Departure]:
-        """Both branches through a branch point, in both senses; first the one that changes the parameter less."""
+    def from_branch_point(
+        self, cycle: Cycle, multiplicity: int = 1, known: Node | None = None
+    ) -> list[Departure]:
+        """Both halves of the branch that crosses the `known` one, or else of the one nearer the neutral direction."""
+        if multiplicity > 1:
+            return self._from_multiple(cycle, multiplicity)
         tangents = crossing_tangents(self.system, cycle)
-        senses = [(cycle, sense * tangent) for tangent in tangents for sense in (1, -1)]
-        return self._branching(senses, SHELTER * cycle.sizes.amplitude)
+        if known is not None:
+            row = known.tangent * known.weights**2
+            tangents.sort(key=lambda tangent: abs(tangent @ row) / np.linalg.norm(tangent * known.weights))
+        return self._branching(
+            cycle, [sense * tangent for tangent in tangents[:1] for sense in (1, -1)], FROM_CYCLE
+        )
+
+    def _from_multiple(self, cycle: Cycle, multiplicity: int) -> list[Departure]:
+        mixtures = np.random.default_rng(0).standard_normal((MIXTURES, multiplicity))
+        tangents = list(mixtures @ neutral_directions(cycle, multiplicity))
+        return self._branching(
+            cycle, [even_part(cycle, tangents[0])] if self.flow.slides else tangents, FROM_MULTIPLE
+        )
 
     def from_guess(self, guess: Cycle) -> Departure | None:
         """The branch or the family through the cycle near `guess`, with the parameter growing."""
@@ -74,23 +103,28 @@ class Departures:
             node = None if found is None else system.settle(cycle, np.append(0 * cycle.x, 1.0))
             # At a fold, the branch runs along the neutral direction instead.
             node = node or system.settle(cycle, neutral_directions(cycle, 1)[0])
-        return None if node is None else (system, node)
+        return None if node is None else Departure(system, node)
 
-    def _branching(self, tangents: list[tuple[Cycle, Array]], shelter: float) -> list[Departure]:
+    def _branching(self, cycle: Cycle, tangents: list[Array], first: float) -> list[Departure]:
+        """The solutions a short step along each tangent from a bifurcation."""
         departures: list[Departure] = []
-        for cycle, tangent in tangents:
-            data = CycleData(cycle, precise_floquet(cycle), shelter=shelter)
-            node, member = self.system.node(data, tangent), self.family.node(data, tangent)
-            if node is None:
+        size = cycle.sizes.amplitude
+        data = CycleData(cycle, precise_floquet(cycle), shelter=SHELTER * size)
+        for tangent in tangents:
+            system, head = self.system, self.system.node(data, tangent)
+            if head is None:
                 continue
-            if (
-                member is not None
-                and abs(node.tangent[-1] * node.weights[-1]) < RADIUS
-                and self._continues(member)
-            ):
-                departures.append((self.family, member))
-            else:
-                departures.append((self.system, node))
+            member = (
+                self.family.node(data, tangent) if abs(head.tangent[-1] * head.weights[-1]) < RADIUS else None
+            )
+            if member is not None and self._continues(member):
+                system, head = self.family, member
+            steps = first * (size or 1.0) * np.array([1.0, 5.0, 25.0])
+            node = next(
+                filter(None, (system.correct(head, s, head.x + s * head.tangent) for s in steps)), None
+            )
+            if node is not None:
+                departures.append(Departure(system, node, head))
         return departures
 
     def _continues(self, member: Node) -> bool:
@@ -104,10 +138,6 @@ class Departures:
             if np.linalg.norm((solution.x - guess) * member.weights) > BENT * step:
                 break
         return True
-
-
-def _oscillation(cycle: Cycle, wave: ComplexArray) -> Array:
-    return (np.exp(2j * np.pi * cycle.mesh.times)[..., None] * wave).real.ravel()
 
 
 def crossing_tangents(system: CycleCurve, cycle: Cycle) -> list[Array]:

@@ -28,6 +28,11 @@ class CycleSystem(CycleCurve):
 
     kind = "cycle"
 
+    def solve(self, origin: Node, step: float, guess: Array) -> Solution | None:
+        """A solution that needs a forcing is no cycle: it drifts round a ring, or has left its family."""
+        solution = super().solve(origin, step, guess)
+        return solution if solution is not None and unforced(solution) else None
+
     def examine(self, arc: Arc) -> list[Event]:
         return special_points(self, arc)
 
@@ -58,10 +63,6 @@ class CycleFamily(CycleSystem):
         cycle, pins = origin.data.cycle, origin.data.pins
         along = [origin.tangent, *(pin / np.linalg.norm(pin * origin.weights) for pin in pins)]
         return along + forcings, [projection(cycle, pin) for pin in pins] + conditions
-
-    def solve(self, origin: Node, step: float, guess: Array) -> Solution | None:
-        solution = super().solve(origin, step, guess)
-        return solution if solution is not None and unforced(solution, 1 + len(origin.data.pins)) else None
 
     def arrival(self, nodes: list[Node]) -> Event | End | None:
         return super().arrival(nodes) or runaway(nodes, FAMILY_REACH, FAMILY_DEPTH)

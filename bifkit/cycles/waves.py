@@ -1,0 +1,57 @@
+"""Cycles on a homogeneous ring, where every shift of a cycle in space is a cycle too."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Array, ComplexArray
+from bifkit.cycles.cycle import Cycle, Flow
+
+#: A cycle whose slope in space is below this, in scaled units, is uniform.
+UNIFORM = 1e-7
+#: A shift that is parallel to the flow to within this angle is a travelling wave's own motion.
+TRAVELLING = 0.05
+
+
+def _ring(flow: Flow) -> Any:
+    from bifkit.equilibria.ring import Ring
+
+    return Ring(flow.field)  # type: ignore[arg-type]
+
+
+def shift_modes(cycle: Cycle, change: Array | None = None) -> list[Array]:
+    """The change of the values under a shift in space, if that is a symmetry and leads to another orbit.
+
+    Its multiplier is 1, and is neither a bifurcation nor a family. Where a pattern is only about to grow
+    from a uniform cycle, the `change` that it grows by stands in for it.
+    """
+    if not cycle.flow.slides:
+        return []
+    ring = _ring(cycle.flow)
+    for values in (cycle.values, *([] if change is None else [cycle.values + cycle.shaped(change)])):
+        shift = ring.generator(values, cycle.p)
+        length = cycle.norm(shift)
+        if length > UNIFORM:
+            flow = cycle.mesh.slopes(values - values[0, 0]) * cycle.weights
+            along = np.vdot(flow, shift * cycle.weights) / (np.linalg.norm(flow) * length)
+            return [] if 1 - along**2 < TRAVELLING**2 else [shift.ravel() / length]
+    return []
+
+
+def ring_waves(flow: Flow, p: Array, wave: ComplexArray) -> list[ComplexArray]:
+    """The standing and the travelling wave in the double eigenspace that holds `wave`."""
+    ring = _ring(flow)
+    cosine = ring.even_direction(wave, p)
+    sine = ring.slope(cosine.real, p) + 1j * ring.slope(cosine.imag, p)
+    ratio = np.linalg.norm(cosine / flow.scale) / np.linalg.norm(sine / flow.scale)
+    return [cosine, cosine + 1j * ratio * sine]
+
+
+def even_part(cycle: Cycle, change: Array) -> Array:
+    """The part of a change of x whose values are symmetric about the first node of the ring."""
+    ring, result = _ring(cycle.flow), change.copy()
+    moved = ring.even(cycle.values + cycle.shaped(change), cycle.p) - ring.even(cycle.values, cycle.p)
+    cycle.shaped(result)[:] = moved
+    return result

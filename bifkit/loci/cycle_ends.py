@@ -1,0 +1,91 @@
+"""Where a curve of cycles in two parameters shrinks to nothing, or merges its two loops."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.continuation.system import Event, Node
+from bifkit.cycles.collapse import to_halving, to_hopf
+from bifkit.cycles.curve import CycleCurve, CycleData
+from bifkit.cycles.cycle import Cycle
+from bifkit.cycles.floquet import precise_floquet
+from bifkit.cycles.hopf import hopf_cycle
+from bifkit.equilibria.newton import solve_equilibrium
+from bifkit.equilibria.normal_forms import Expansion, hopf_form
+from bifkit.linalg.spectrum import eigenvalues
+from bifkit.results.branch import End
+
+#: A curve of folds is ended this far from its Bautin point. Its multiplier moves with the fourth power of
+#: the amplitude, so much nearer it is lost in rounding.
+NEAR_BAUTIN = 1.2e-2
+#: Any other curve is ended this near to where its cycles vanish or halve their period.
+NEAR_END = 1e-3
+#: Newton's method for the Bautin point: its steps, their differences, its tolerance and its reach, all scaled.
+ITERATIONS, DIFFERENCE, TOLERANCE, FURTHEST = 8, 1e-6, 1e-10, 0.05
+
+
+def hopf_end(system: CycleCurve, nodes: list[Node]) -> End | None:
+    if to_hopf(nodes[-1]) < NEAR_END:
+        return End("singular", "shrinks into an equilibrium")
+    if to_halving(nodes[-1]) < 2 * NEAR_END:
+        return End("singular", "merges with a cycle of half its period")
+    return None
+
+
+def bautin_end(system: CycleCurve, nodes: list[Node]) -> Event | None:
+    """The GH point that a curve of folds is about to shrink into."""
+    if len(nodes) < 2 or not to_hopf(nodes[-1]) < min(NEAR_BAUTIN, to_hopf(nodes[-2])):
+        return None
+    last = nodes[-1].data.cycle
+    found = _bautin_near(system, last)
+    if found is None:
+        return None
+    u, p, details = found
+    cycle = hopf_cycle(system.flow, u, p, details["omega"])
+    node = system.node(
+        CycleData(cycle, precise_floquet(cycle)), (cycle.values - last.on(cycle.mesh).values).ravel()
+    )
+    details |= dict.fromkeys(("orbit", "period", "multipliers", "error"))
+    return node and Event("GH", node, details=details, end=End("point", "ends in a Bautin point"))
+
+
+def _bautin_near(system: CycleCurve, cycle: Cycle) -> tuple[Array, Array, dict[str, Any]] | None:
+    """Newton's method in the two parameters, for Re lambda = 0 and l1 = 0 at the equilibrium inside a cycle."""
+    assert system.box is not None
+    field, scale = system.field, system.box.scale(cycle.p[system.free])
+
+    def examined(offset: Array) -> tuple[Array, Array, Array, dict[str, Any]]:
+        p = cycle.p.copy()
+        p[system.free] += offset * scale
+        u = solve_equilibrium(field, cycle.mean, p, system.scales)
+        if u is None:
+            raise np.linalg.LinAlgError
+        spectrum = eigenvalues(field.jacobian(u, p))
+        value = spectrum[np.abs(spectrum - 2j * np.pi / cycle.period).argmin()]
+        l1 = hopf_form(Expansion(field, u, p, system.scales.at(u)), value.imag).get("l1", np.nan)
+        return (
+            np.array([value.real, l1], dtype=float),
+            u,
+            p,
+            {"eigenvalues": spectrum, "omega": float(value.imag)},
+        )
+
+    offset = np.zeros(2)
+    with suppress(np.linalg.LinAlgError):
+        for _ in range(ITERATIONS):
+            residual, u, p, details = examined(offset)
+            slopes = (
+                np.array([examined(offset + DIFFERENCE * axis)[0] - residual for axis in np.eye(2)]).T
+                / DIFFERENCE
+            )
+            update = np.linalg.solve(slopes, residual)
+            if np.abs(update).max() < TOLERANCE:
+                return u, p, field.describe(u, p) | details
+            offset -= update
+            if not np.abs(offset).max() < FURTHEST:
+                break
+    return None
