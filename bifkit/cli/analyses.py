@@ -185,6 +185,12 @@ def regime_map(
     at: Annotated[
         list[str] | None, Option(metavar="P=VALUE,Q=VALUE", help="Report the attractors at this point.")
     ] = None,
+    classify: Annotated[
+        str | None, Option(metavar="BY", help="attractors (the default) or, in space, dispersion.")
+    ] = None,
+    resolution: Annotated[
+        int | None, Option(metavar="N", help="The finest sampling, as points along each side.")
+    ] = None,
     workers: Annotated[
         int | None, Option(min=1, metavar="N", help="How many processes (default: one for each core).")
     ] = None,
@@ -206,6 +212,8 @@ def regime_map(
         subject.model,
         values.intervals("--vary", vary),
         at=[values.numbers("--at", [text]) for text in at or ()],
+        classify=classify,
+        resolution=resolution,
         workers=workers,
         scheduler=scheduler,
         checkpoint=checkpoint,

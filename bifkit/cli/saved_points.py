@@ -18,8 +18,8 @@ def saved_point(result: Any, label: str) -> Point:
 
     A result that is one curve needs no branch's name, and a motion has only its `end`.
     """
-    labelled = (*getattr(result, "points", ()), *getattr(result, "equilibria", ()))
-    points = {point.label: point for point in labelled}
+    groups = (getattr(result, name, ()) for name in ("points", "equilibria", "cycles"))
+    points = {point.label: point for group in groups for point in group}
     if isinstance(result, Trajectory | Attractor):
         points["end"] = _end_of(result)
     if label in points:

@@ -106,11 +106,10 @@ def draw_branches(
 def _curves(branch: Branch, columns: Mapping[str, Array], names: Sequence[str]) -> list[list[Array]]:
     """One curve; or, for cycles with one state on the axes, those of its maximum and its minimum."""
     states = [name for name in names if name in branch.model.states]
-    if branch.maximum is None or len(states) != 1 or branch.model.space is not None:
+    if branch.maximum is None or branch.minimum is None or len(states) != 1:
         return [[columns[name] for name in names]]
-    return [
-        [columns[f"{side}({name})" if name in states else name] for name in names] for side in ("max", "min")
-    ]
+    sides = (branch.maximum, branch.minimum)
+    return [[(side if name in states else columns)[name] for name in names] for side in sides]
 
 
 def _explain_dashes(ax: Any, branch: Branch, color: str) -> None:

@@ -17,7 +17,13 @@ PLACES += ("upper center", "lower center")  # type: ignore[assignment]
 MARGIN = 7.0
 #: Inches from the bottom of a panel to a legend under it: past the ticks and the axis's label.
 DROP = 0.42
-_LOOK: dict[str, Any] = {"frameon": False, "handlelength": 2.0, "labelspacing": 0.35, "columnspacing": 1.2}
+_LOOK: dict[str, Any] = {
+    "fancybox": False,
+    "edgecolor": "#DDDDDD",
+    "handlelength": 2.0,
+    "labelspacing": 0.35,
+    "columnspacing": 1.2,
+}
 
 
 def add_entry(ax: Any, text: str, **style: Any) -> None:
@@ -52,7 +58,8 @@ def _entries(axes: Iterable[Any]) -> dict[str, Any]:
 
 
 def _legend(owner: Any, entries: dict[str, Any], **place: Any) -> Any:
-    return owner.legend(list(entries.values()), list(entries), **_LOOK, **place)
+    inside = place.keys() <= {"loc"}  # There a marker in an open legend would pass for data.
+    return owner.legend(list(entries.values()), list(entries), frameon=inside, **_LOOK, **place)
 
 
 def _inside(ax: Any, entries: dict[str, Any]) -> bool:

@@ -17,8 +17,8 @@ from bifkit.plotting.typesetting import typeset
 #: With no names given, more states than colours could not be told apart.
 MOST_SERIES = len(PALETTE)
 #: Rows and columns of a map or a surface. More would not show in print, and would slow the drawing.
-MAP_SIZE = 2000
-SURFACE_SIZE = 120
+MAP_SIZE = 1200
+SURFACE_SIZE = 100
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -67,18 +67,29 @@ def draw_space_time(
 ) -> Any:
     """A field, given against (t, grid), as a map in colour; or as a surface, if asked or on 3-D axes."""
     surface = surface or (ax is not None and ax.name == "3d")
-    most = SURFACE_SIZE if surface else MAP_SIZE
-    rows, columns = (np.linspace(0, size - 1, min(size, most)).round().astype(int) for size in field.shape)
-    t, grid, field = t[rows], grid[columns], field[np.ix_(rows, columns)]
+    if len(t) < 2:
+        raise InputError("a picture in space and time needs more than one time")
+    size = SURFACE_SIZE if surface else MAP_SIZE
+    times, places = np.linspace(t[0], t[-1], size), np.linspace(grid[0], grid[-1], size)
+    field = _resampled(_resampled(field, t, times).T, grid, places).T
     if surface:
         ax = axes_for(ax, coordinate, "t", name)
         look = {"cmap": COLORMAP, "linewidth": 0, "antialiased": False, "rasterized": True}
-        ax.plot_surface(*np.meshgrid(grid, t), field, rstride=1, cstride=1, **look)
+        ax.plot_surface(*np.meshgrid(places, times), field, rstride=1, cstride=1, **look)
         return ax
     ax = axes_for(ax, coordinate, "t")
-    mesh = ax.pcolormesh(grid, t, field, shading="gouraud", cmap=COLORMAP, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label=typeset(name), aspect=30)
+    image = ax.imshow(
+        field, cmap=COLORMAP, aspect="auto", origin="lower", extent=(*grid[[0, -1]], *t[[0, -1]])
+    )
+    ax.figure.colorbar(image, ax=ax, label=typeset(name), aspect=30)
     return ax
+
+
+def _resampled(rows: Array, known: Array, wanted: Array) -> Array:
+    """Linear interpolation between rows. Blending their colours instead would give false ones."""
+    place = np.interp(wanted, known, np.arange(len(known)))
+    below = np.minimum(place.astype(int), len(known) - 2)
+    return rows[below] + (place - below)[:, None] * (rows[below + 1] - rows[below])
 
 
 def draw_motion(

@@ -27,6 +27,9 @@ def is_flat(low: float, high: float) -> bool:
 
 def extremes(branch: Branch, state: str) -> tuple[Array, Array]:
     """The least and the greatest value of a state, over the period and over space."""
+    fields = [orbit.profiles[state] for orbit in branch.orbits or () if orbit.profiles is not None]
+    if fields:
+        return np.array([field.min() for field in fields]), np.array([field.max() for field in fields])
     if branch.minimum is not None and branch.maximum is not None:
         return branch.minimum[state], branch.maximum[state]
     if branch.profiles is not None:

@@ -19,8 +19,8 @@ from bifkit.plotting.typesetting import typeset
 #: large spectrum lies so far to the left that it would squeeze these onto the axis.
 ALONG_COUNT = 6
 PLANE_COUNT = 20
-#: A logarithmic axis of multipliers shows no more than this factor either side of 1.
-MODULUS_RANGE = 1e6
+#: A logarithmic axis of multipliers shows no more than six decades either side of 1.
+LOG_MODULUS = np.log(1e6)
 
 
 def complex_plane(ax: Any, multipliers: bool) -> Any:
@@ -132,10 +132,9 @@ def draw_spectrum_along(
     ax.set_ylabel(r"$|\rho|$" if multipliers else rf"{'Re' if part == 'real' else 'Im'} $\lambda$")
     if multipliers:
         ax.set_yscale("log")
-        low, high = ax.get_ylim()
-        ax.set_ylim(
-            max(low, 1 / MODULUS_RANGE), min(high, max(MODULUS_RANGE**0.1, 3 * ax.dataLim.y1), MODULUS_RANGE)
-        )
+        low, high = np.clip(np.log([ax.dataLim.minposy, ax.dataLim.y1]), -LOG_MODULUS, LOG_MODULUS)
+        margin = 0.06 * (high - low) + 0.01
+        ax.set_ylim(np.exp(low - margin), np.exp(high + margin))
     return ax
 
 

@@ -36,9 +36,9 @@ function fill(select, options, chosen) {
 /** The pairs of columns that a curve is drawn through: two for a cycle with one state on the axes. */
 function sides(curve, names) {
   if (!names.every((name) => Object.hasOwn(curve.columns, name))) return [];
-  const states = names.filter((name) => curve.envelope.includes(name));
-  const through = states.length === 1 ? ["max", "min"] : [null];
-  return through.map((side) => names.map((name) => curve.columns[side && states.includes(name) ? `${side}(${name})` : name]));
+  const states = names.filter((name) => Object.hasOwn(curve.envelope[0] ?? {}, name));
+  const through = states.length === 1 ? curve.envelope : [curve.columns];
+  return through.map((side) => names.map((name) => (states.includes(name) ? side : curve.columns)[name]));
 }
 
 function hover(curve, row, names, values) {
@@ -112,8 +112,8 @@ function pointTrace(names, spans) {
 function span(name) {
   let [low, high] = [Infinity, -Infinity];
   for (const curve of scene.curves) {
-    for (const key of [name, `min(${name})`, `max(${name})`].filter((key) => Object.hasOwn(curve.columns, key))) {
-      const shown = curve.columns[key].slice(curve.stretches[0][0], curve.stretches.at(-1)[1] + 1);
+    for (const [column] of sides(curve, [name])) {
+      const shown = column.slice(curve.stretches[0][0], curve.stretches.at(-1)[1] + 1);
       for (const value of shown) if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
     }
   }

@@ -21,6 +21,7 @@ from bifkit.results.family import Family
 from bifkit.results.point import Point
 from bifkit.results.result import jsonable
 from bifkit.storage.details import MOST_STATES, point_detail, solution_detail
+from bifkit.storage.tables import rate_columns
 
 
 @singledispatch
@@ -45,11 +46,7 @@ def _branch(branch: Branch, names: Sequence[str]) -> dict[str, Any]:
 @scene_of.register
 def _family(family: Family, names: Sequence[str]) -> dict[str, Any]:
     branch = family.branch
-    rates = {"selective": family.selective, "drift": family.drift}
-    measures = {
-        f"{kind}({name})": rate for kind, table in rates.items() for name, rate in (table or {}).items()
-    }
-    branch = replace(branch, label="Family", measures={**branch.measures, **measures})
+    branch = replace(branch, label="Family", measures={**branch.measures, **rate_columns(family)})
     if family.s is None and not names:
         names = sorted(family.values, key=lambda name: -np.ptp(family[name]))[:2]
     scene = _scene(family.model, (), [branch], (*family.points, *family.equilibria), names)
@@ -122,7 +119,7 @@ def _curve(branch: Branch, vary: tuple[str, ...]) -> dict[str, Any]:
             "stretches": runs or [(0, 0, branch.stable[0])],
             "columns": {name: columns[name] for name in (*facts, *model.states, *ranges)},
             "facts": list(dict.fromkeys(facts)),
-            "envelope": model.states if is_cycle and model.space is None else [],
+            "envelope": [branch.maximum, branch.minimum] if is_cycle else [],
         }
     ) | {"details": [solution_detail(branch.point(row)) for row in range(len(branch))]}
 

@@ -18,6 +18,7 @@ from bifkit.results.branch import Branch
 from bifkit.results.diagram import Diagram
 from bifkit.results.dispersion import Dispersion
 from bifkit.results.family import Family
+from bifkit.results.family_of_cycles import CycleDrift
 from bifkit.results.point import Equilibria, Orbit, Point
 from bifkit.results.trajectory import Trajectory
 
@@ -93,6 +94,12 @@ def _in_time(t: Array, values: Mapping[str, Array], profiles: Any, grid: Any, co
     return _table(where, {name: field.ravel() for name, field in profiles.items()}, {})
 
 
+def rate_columns(broken: Family | CycleDrift) -> dict[str, Array]:
+    """`selective(x)` and `drift(x)` for each quantity of a perturbed family."""
+    rates = {"selective": broken.selective, "drift": broken.drift}
+    return {f"{kind}({name})": rate for kind, table in rates.items() for name, rate in (table or {}).items()}
+
+
 def _solution_row(point: Point) -> Columns:
     first = {"label": [point.label], "type": [point.type]}
     values = {name: [value] for name, value in {**point.parameters, **point.state}.items()}
@@ -135,10 +142,12 @@ def _diagram(diagram: Diagram) -> Columns:
 
 @columns_of.register
 def _family(family: Family) -> Columns:
-    table = _branch(family.branch)
-    for name, rates in (("selective", family.selective), ("drift", family.drift)):
-        table |= {f"{name}({state})": column.tolist() for state, column in (rates or {}).items()}
-    return table
+    return _branch(family.branch) | _table({}, rate_columns(family), {})
+
+
+@columns_of.register
+def _cycle_drift(drift: CycleDrift) -> Columns:
+    return _table({}, drift.values, rate_columns(drift))
 
 
 @columns_of.register
