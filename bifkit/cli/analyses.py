@@ -35,6 +35,7 @@ def equilibria(output: Output, subject: Subject) -> None:
       bifkit equilibria lorenz --set rho=10
       bifkit equilibria intraguild --set mu2=1 --set eta2=3 --out equilibria.csv
     """
+    output.refuse(".html", ".graphml")
     output.compute(bk.find_equilibria, subject.model)
 
 
@@ -72,14 +73,14 @@ def diagram(
       bifkit diagram ab --vary p1=0:0.25 --out ab.bifkit
       bifkit diagram ab.bifkit --from LP1 --vary p1=0:0.25 --vary p3=0.5:3 --no-cycles
     """
-    if start is not None and subject.point is not None:
+    if start is not None and subject.start is not None:
         raise InputError("--start and --from both say where to start; give one of them")
     output.compute(
         bk.build_diagram,
         subject.model,
         values.intervals("--vary", vary),
         at=values.number_lists("--at", at) or None,
-        start=subject.point if start is None else start.value,
+        start=subject.start if start is None else start.value,
         depth=depth,
         cycles=not no_cycles,
         max_step=max_step,
@@ -112,6 +113,7 @@ def family(
       bifkit family intraguild --at x=0.14 --out family.png
       bifkit family intraguild --perturb b1=0.5
     """
+    output.refuse(".graphml")
     output.compute(
         bk.trace_family,
         subject.model,
@@ -144,6 +146,7 @@ def simulate(
       bifkit simulate lorenz --until 50 --out butterfly.png --plot x --plot z
     """
     end = values.number("--until", until)
+    output.refuse(".html", ".graphml")
     output.compute(bk.simulate, subject.model, end, method=method, tolerance=tolerance, step=step)
 
 
@@ -156,6 +159,7 @@ def attractor(output: Output, subject: Subject) -> None:
       bifkit attractor intraguild --set mu2=1 --set eta2=3
       bifkit attractor roessler --set c=5.7 --initial x=1
     """
+    output.refuse(".html", ".graphml")
     output.compute(bk.find_attractor, subject.model)
 
 
@@ -174,6 +178,7 @@ def dispersion(
       bifkit dispersion omnivory --set chi_R=-2 --out growth.png
       bifkit dispersion omnivory --vary chi_R=-0.3:6
     """
+    output.refuse(".html", ".graphml")
     output.compute(bk.analyse_dispersion, subject.model, values.intervals("--vary", vary) or None)
 
 

@@ -11,7 +11,7 @@ from typer import Exit, Option
 
 from bifkit.cli.console import FAILED, say, showing_progress
 from bifkit.errors import BifkitError, InputError
-from bifkit.storage.formats import check_destination
+from bifkit.storage.formats import EXTENSIONS, check_destination
 
 if TYPE_CHECKING:
     from bifkit.results.result import Result
@@ -23,13 +23,27 @@ class Output:
     names: Sequence[str]
     as_json: bool
 
+    def refuse(self, *extensions: str) -> None:
+        """Refuse now the formats that the result will have nothing for."""
+        for path in self.paths:
+            if (extension := check_destination(path)) in extensions:
+                others = " ".join(other for other in EXTENSIONS if other not in extensions)
+                raise InputError(f"{path}: this command writes no {extension} file; choose from {others}")
+
     def compute(self, analysis: Callable[..., Result], *arguments: Any, **options: Any) -> None:
         """Run an analysis with the options that were given, and deliver its result."""
         with showing_progress():
             result = analysis(
                 *arguments, **{key: value for key, value in options.items() if value is not None}
             )
-        self.deliver(result)
+        stopped = getattr(result, "stopped", "")
+        try:
+            self.deliver(result)
+        finally:
+            if stopped:
+                say(f"stopped early: {stopped}")
+        if stopped:
+            raise Exit(FAILED)
 
     def deliver(self, result: Result) -> None:
         """Print the result, and write every file that can be written before any failure is reported."""
@@ -46,12 +60,8 @@ class Output:
                     failures.append(error)
         for failure in failures[1:]:
             say(f"error: {failure}")
-        if stopped := getattr(result, "stopped", ""):
-            say(f"stopped early: {stopped}")
         if failures:
             raise failures[0]
-        if stopped:
-            raise Exit(FAILED)
 
 
 def read_output(

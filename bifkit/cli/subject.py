@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Subject:
     model: Model
-    #: The saved point that `--from` names. The model then has its parameters, and starts at it.
-    point: Point | None = None
+    #: Where `--from` makes a diagram start. The model has the saved point as its initial state.
+    start: Point | str | None = None
 
 
 def read_subject(
@@ -68,7 +68,10 @@ def read_subject(
     if freeze:
         names = [name.strip() for text in freeze if "=" not in text for name in text.split(",")]
         changed = changed.freeze(*names, **values.numbers("--freeze", [t for t in freeze if "=" in t]))
-    return Subject(changed.with_parameters({n: t for n, t in given.items() if n not in early}), subject.point)
+    changed = changed.with_parameters({name: text for name, text in given.items() if name not in early})
+    # With other parameters or another initial state, a saved point is no more than a guess.
+    is_guess = subject.start is not None and bool(parameters or initial or freeze)
+    return Subject(changed, "initial" if is_guess else subject.start)
 
 
 def _open(source: str, label: str | None) -> Subject:

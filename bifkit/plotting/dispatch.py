@@ -33,7 +33,7 @@ SETTINGS = ("xscale", "yscale", "xlim", "ylim", "zlim")
 
 @singledispatch
 def draw(result: Any, *names: str, ax: Axes | None = None, **options: Any) -> Axes:
-    raise InputError(f"there is no picture of a {type(result).__name__}")
+    raise InputError(f"there is no picture of a result of type {type(result).__name__}")
 
 
 def picture_of(result: Any) -> Callable[..., Axes]:

@@ -161,7 +161,7 @@ function select({ curve, row, point }) {
     const source = scene.curves[curve];
     selected = (names) => sides(source, names)[0]?.map((column) => column[row]);
     const facts = source.facts.map((name) => [name, source.columns[name][row]]);
-    showDetail({ heading: `${source.label}, row ${row}: ${stateOf(source, row)}`, facts, ...source.details[row] });
+    showDetail({ heading: `${source.label ? `${source.label}, row` : "Row"} ${row}: ${stateOf(source, row)}`, facts, ...source.details[row] });
   }
   drawDiagram();
 }

@@ -46,13 +46,15 @@ def _branch(branch: Branch, names: Sequence[str]) -> dict[str, Any]:
 @scene_of.register
 def _family(family: Family, names: Sequence[str]) -> dict[str, Any]:
     branch = family.branch
-    branch = replace(branch, label="Family", measures={**branch.measures, **rate_columns(family)})
+    branch = replace(branch, measures={**branch.measures, **rate_columns(family)})
     if family.s is None and not names:
         names = sorted(family.values, key=lambda name: -np.ptp(family[name]))[:2]
     scene = _scene(family.model, (), [branch], (*family.points, *family.equilibria), names)
     if family.s is None:  # The nodes of a mesh are in no order, and are drawn as dots.
         runs = [(rows.start, rows.stop - 2, stable) for rows, stable in stretches(family.stable)]
         scene["curves"][0] |= {"joined": False, "stretches": jsonable(runs)}
+    if not family.dimension:
+        scene["curves"][0]["entry"] = "slow manifold" if family.slow_dimension else "isolated equilibrium"
     return scene | {"notes": [repr(family).splitlines()[0], family.evidence, *family.notes, family.stopped]}
 
 

@@ -79,7 +79,7 @@ def _stacked(tables: Iterable[Columns]) -> Columns:
 def _spectra(solution: Any) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     for name in ("eigenvalue", "multiplier"):
-        if (spectra := getattr(solution, f"{name}s")) is not None:
+        if (spectra := getattr(solution, f"{name}s", None)) is not None:
             for number, values in enumerate(np.atleast_2d(spectra).T[:SPECTRUM_COLUMNS], 1):
                 imaginary = np.where(np.isnan(values), np.nan, values.imag)
                 columns |= {f"re({name}{number})": values.real, f"im({name}{number})": imaginary}
