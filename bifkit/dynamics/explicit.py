@@ -18,6 +18,9 @@ from bifkit.linalg.kernel import call, kernel
 SAFETY, SHRINK, GROW = 0.9, 0.2, 10.0
 #: A step below this part of |t| no longer moves time by more than rounding.
 SHORTEST = 1e-15
+#: The shortest step is taken whatever its error if it moves the state by less than this part. That carries
+#: the solution across a jump in the equations, and not through a singularity.
+JUMP = 1e-5
 #: The first step changes the state by about this part of its size. Steps then grow tenfold.
 FIRST_CHANGE = 1e-4
 #: A last step may be longer by this factor, so that rounding leaves no sliver before the end.
@@ -60,6 +63,8 @@ def _take_steps(
     argument[size] = t
     call(address, (1, argument, p, k[0]))
     while t < until and row + len(interior) + 1 < len(times):
+        shortest = SHORTEST * abs(t) + SMALLEST
+        h = max(h, shortest)
         final = t + STRETCH * h >= until
         step = until - t if final else h
         error = 0.0
@@ -74,7 +79,7 @@ def _take_steps(
             call(address, (1, target, p, k[stage]))
             if stage != last:
                 continue
-            fifth = third = rate_change = state_change = 0.0
+            fifth = third = rate_change = state_change = move = 0.0
             for i in range(size):
                 old = abs(states[row, i])
                 weight = max(old, abs(new[i])) + (0.0 if population[i] and old > 0 else floor[i])
@@ -88,13 +93,19 @@ def _take_steps(
                 fifth, third = fifth + high * high, third + low * low
                 rate_change = max(rate_change, abs(k[last, i] - k[last - 1, i]) / weight)
                 state_change = max(state_change, abs(new[i] - before[i]) / weight)
+                move = max(move, abs(new[i] - states[row, i]) / (old + floor[i]))
             if fifth != 0:
                 error = step * fifth / math.sqrt(size * (fifth + 0.01 * third)) / tolerance
+            if error > 1 and step <= shortest and move < JUMP:
+                error = 1.0
             if not error <= 1:
                 break
             if step * rate_change > STIFF_PRODUCT * state_change:
                 clock[STIFF_STEPS] += 1
         factor = SAFETY / math.sqrt(math.sqrt(math.sqrt(error)))
+        if not error <= 1 and (step <= shortest or not adaptive):
+            clock[FAILED] = 1.0
+            break
         if not error <= 1:
             h, largest_growth = step * (factor if factor > SHRINK else SHRINK), 1.0
         else:
@@ -119,9 +130,6 @@ def _take_steps(
                 call(address, (1, new, p, k[0]))
             if adaptive and not final:
                 h, largest_growth = step * min(factor, largest_growth), GROW
-        if h <= SHORTEST * abs(t) + SMALLEST or not (adaptive or error <= 1):
-            clock[FAILED] = t < until
-            break
     clock[TIME], clock[STEP] = t, h
     return row
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from bifkit.dynamics.accuracy import Accuracy
 from bifkit.dynamics.explicit import ExplicitStepper
 from bifkit.dynamics.scipy_stepper import ScipyStepper
 from bifkit.dynamics.stepper import Stepper, Stretch
+from bifkit.dynamics.tableaus import SAMPLES_PER_STEP
 from bifkit.fields.ode import OdeField
 from bifkit.fields.vector_field import VectorField
 
@@ -23,6 +25,9 @@ STIFF_SHARE = 0.3
 #: A step of the stiff solver costs some 30 compiled ones, so stiff steps are put up with at first: until
 #: their number times that of the unknowns is this.
 STIFF_PATIENCE = 100_000
+#: The unit of work is a compiled step of a model with under `SMALL_MODEL` states. A step of SciPy's counts
+#: for more, and one in space for more again, though for less than it costs: users expect to wait for those.
+SMALL_MODEL, INTERPRETED_COST, SPACE_COST, USUAL_GRID = 16, 15.0, 20.0, 1000
 #: A solution that fails at this multiple of its scale has blown up.
 BLOWN_UP = 1e8
 #: So has one that fails while it grows on a time scale this much shorter than the time gone.
@@ -51,11 +56,18 @@ class Integrator:
         self.stepper = _make_stepper(field, p, accuracy, method, step)
         #: The methods used so far, in order.
         self.methods = [self.stepper.name]
+        #: The steps taken, and a count of their cost that is the same on every computer.
+        self.steps, self.work = 0, 0.0
         self._automatic, self._stiff_steps, self._fixed = method == "auto", 0, step is not None
 
     def restart(self, t: float, u: Array) -> None:
         self._start = t, u
         self.stepper.restart(t, u)
+
+    def tighten(self, factor: float) -> None:
+        """Multiply the tolerance of an automatic integration, from its next restart."""
+        self.accuracy = replace(self.accuracy, tolerance=factor * self.accuracy.tolerance)
+        self.stepper = _make_stepper(self.field, self.p, self.accuracy, "auto", None)
 
     def advance(self, until: float, steps: int) -> Stretch:
         stepper = self.stepper
@@ -64,12 +76,15 @@ class Integrator:
             self.stepper.restart(stepper.t, stepper.u)
         before = self.stepper.steps
         stretch = self.stepper.advance(until, steps)
+        taken = self.stepper.steps - before
+        self.steps += taken
+        self.work += taken * self._step_cost
         if (
             self._automatic
             and isinstance(self.stepper, ExplicitStepper)
             and self.stepper.stiffness > STIFF_SHARE
         ):
-            self._stiff_steps += (self.stepper.steps - before) * self.field.size
+            self._stiff_steps += taken * self.field.size
         if self.stepper.name != self.methods[-1]:
             self.methods.append(self.stepper.name)
         return stretch
@@ -79,10 +94,21 @@ class Integrator:
         """Whether steps are cheap: a microsecond each, and not a hundred."""
         return isinstance(self.stepper, ExplicitStepper) and self._stiff_steps < STIFF_PATIENCE
 
-    def failure(self) -> Failure:
-        """Why the stepper has failed."""
+    @property
+    def _step_cost(self) -> float:
+        if self.field.model.space is not None:
+            return SPACE_COST * max(1.0, self.field.size / USUAL_GRID)
+        return (1.0 if self.compiled else INTERPRETED_COST) + self.field.size // SMALL_MODEL
+
+    def affordable(self, values: int, work: float) -> int:
+        """The number of steps whose samples are at most this many `values`, and which take at most this `work`."""
+        samples = self.field.size * (SAMPLES_PER_STEP if self.compiled else 1)
+        return max(int(min(values / samples, work / self._step_cost)), 1)
+
+    def failure(self, elapsed: float | None = None) -> Failure:
+        """Why the stepper has failed. `elapsed` is the time to report, if not the stepper's own."""
         field, t, u = self.field, self.stepper.t, self.stepper.u
-        when, advice = f"at t = {t:.10g}", "; the fixed step may be too long" * self._fixed
+        when, advice = f"at t = {elapsed or t:.10g}", "; the fixed step may be too long" * self._fixed
         with np.errstate(all="ignore"):
             rate, size = field.rate(u, self.p, t), np.abs(self._start[1]) + self.accuracy.scale
             speed = np.abs(rate) / (np.abs(u) + self.accuracy.scale)

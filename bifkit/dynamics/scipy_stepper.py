@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from bifkit.dynamics.tableaus import SAMPLES_PER_STEP
 from bifkit.fields.vector_field import VectorField
 from bifkit.linalg.matrices import dense, rescaled
 from bifkit.linalg.spectrum import eigenvalues
-from bifkit.results.trajectory import CLUSTER
+from bifkit.results.trajectory import CLUSTER, STENCIL
 
 #: Up to this size LSODA's compiled steps and dense factors beat the sparse BDF, which steps in Python.
 DENSE_SIZE = 200
@@ -24,8 +25,12 @@ DENSE_SIZE = 200
 RESCALE_AFTER = 1e3
 #: LSODA goes on taking steps that do not move time, or move it by rounding only: below this part of |t|.
 SHORTEST = 1e-15
-#: LSODA is stuck when, this many steps from its start, it has used no Jacobian and h |lambda| is over this.
-STUCK_STEPS, STUCK_PRODUCT = 2000, 0.4
+#: A solver that fails before it has moved time by this part is not started again.
+FRUITLESS = 1e-12
+#: A step that its neighbours do not help to interpolate in is sampled in this many parts.
+PARTS = 4
+#: LSODA is stuck when it has used no Jacobian for this many steps, and h |lambda| is over this.
+STUCK_STEPS, STUCK_PRODUCT = 1000, 0.4
 
 
 class ScipyStepper:
@@ -41,6 +46,7 @@ class ScipyStepper:
         self.steps, self.failed = 0, False
         self._field, self._p, self._accuracy = field, p, accuracy
         self._solver: Any = None
+        self._seen: tuple[Any, Any] = (None, None)
 
     def restart(self, t: float, u: Array) -> None:
         self.t, self.u, self.failed, self._solver = t, u, False, None
@@ -53,10 +59,12 @@ class ScipyStepper:
                     break
                 if self._solver is None or self._until != until:
                     self._start(until)
-                if not self._step():
-                    self.failed = True
-                    break
-                for t, u in self._interior():
+                if not self._step():  # A fresh start can take the very short steps that a jump needs.
+                    self.failed, self._solver = self.t - self._origin <= FRUITLESS * self.t, None
+                    if self.failed:
+                        break
+                    continue
+                for t, u in self._interior(times):
                     if times[-1] < t < self.t:
                         times.append(t)
                         states.append(u)
@@ -77,32 +85,39 @@ class ScipyStepper:
         finished, u = solver.status == "finished", solver.y * self._scale
         if not (finished or solver.t - before > SHORTEST * before) or not np.isfinite(u).all():
             return False
-        self._growth, self._length = (solver.t - before) / self._length, solver.t - before
+        self._length = solver.t - before
         self.t, self.u = self._until if finished else self._origin + float(solver.t), u
         self.steps += 1
         return True
 
-    def _interior(self) -> Iterable[tuple[float, Array]]:
-        """Samples inside the last step, where those at the steps around it would not determine it."""
-        if self.name != "dop853" and self._growth <= CLUSTER:
+    def _interior(self, earlier: list[float]) -> Iterable[tuple[float, Array]]:
+        """Samples inside the last step, unless those at the `earlier` times are enough to interpolate in it."""
+        gaps = [b - a for a, b in pairwise(earlier[1 - STENCIL :])]
+        if self.name != "dop853" and len(gaps) == STENCIL - 2 and CLUSTER * min(gaps) > self._length:
             return ()
-        times = np.linspace(self._solver.t_old, self._solver.t, SAMPLES_PER_STEP + 1)[1:-1]
-        return zip(self._origin + times, self._solver.dense_output()(times).T * self._scale, strict=True)
+        parts = SAMPLES_PER_STEP if self.name == "dop853" else PARTS
+        times = self._solver.t_old + self._length * np.arange(1, parts) / parts
+        states = self._solver.dense_output()(times).T * self._scale
+        return zip((self._origin + times).tolist(), map(self._held, states), strict=True)
+
+    def _held(self, u: Array) -> Array:
+        """Holds positive, in place, the populations that have died out."""
+        if len(self._dead):
+            dead, smallest = u[self._dead], self._accuracy.smallest
+            u[self._dead] = np.where(dead > -HELD_WITHIN * smallest, np.maximum(dead, smallest), dead)
+        return u
 
     def _watch_sizes(self) -> None:
-        """Scale afresh when an unknown has left its scale, and hold a population that has died out positive."""
-        if len(self._dead):
-            dead, smallest = self.u[self._dead], self._accuracy.smallest
-            self.u[self._dead] = np.where(dead > -HELD_WITHIN * smallest, np.maximum(dead, smallest), dead)
-            if dead.min() < -smallest:
-                self._solver = None
-        ratios = self._accuracy.weights(self.u) / self._scale
-        if ratios.max() > RESCALE_AFTER or ratios.min() * RESCALE_AFTER < 1:
+        """Scale afresh when an unknown has left its scale, or rounding has taken a dead population negative."""
+        negative = len(self._dead) and self.u[self._dead].min() < -self._accuracy.smallest
+        ratios = self._accuracy.weights(self._held(self.u)) / self._scale
+        if negative or ratios.max() > RESCALE_AFTER or ratios.min() * RESCALE_AFTER < 1:
             self._solver = None
 
     def _watch_stiffness(self) -> None:
         """LSODA misses stiffness while its errors are of the size of rounding. BDF then takes over."""
-        if self._solver is None or self._solver.njev or self.steps - self._first_step < STUCK_STEPS:
+        before, self._seen = self._seen, (self._solver, self._solver and self._solver.njev)
+        if self._solver is None or before != self._seen:
             return
         fastest = np.abs(eigenvalues(self._jacobian(self._solver.t, self._solver.y))).max()
         if self._length * fastest > STUCK_PRODUCT:
@@ -116,7 +131,7 @@ class ScipyStepper:
         self._scale = np.fmax(
             self._scale, np.where(self._scale < RESCALE_AFTER * accuracy.smallest, change, 0)
         )
-        self._origin, self._until, self._length, self._first_step = self.t, until, math.inf, self.steps
+        self._origin, self._until = self.t, until
         dying = accuracy.population & (self.u > 0) & (self._scale <= RESCALE_AFTER * accuracy.smallest)
         self._dead = np.flatnonzero(dying)
         options: dict[str, Any] = {"rtol": accuracy.tolerance, "atol": accuracy.tolerance * ABSOLUTE_BELOW}

@@ -60,7 +60,7 @@ def simulate(
 
     A blow-up, an undefined value or Ctrl-C ends the trajectory early, and its `stopped` says why.
     """
-    until = _positive("until", until)
+    until = positive_number("until", until)
     _check_method(model, method, tolerance, step)
     wanted = None if times is None else _checked_times(times, until)
     field = build_field(model, reduce=False)
@@ -69,7 +69,7 @@ def simulate(
     accuracy = plan_accuracy(field, p, _scale(field, p, u), chosen_tolerance(model, tolerance))
     notes = []
     if step is not None:
-        step = _positive("step", step)
+        step = positive_number("step", step)
     elif method in ("rk4", "splitting"):
         step = _default_step(field, p, accuracy.weights(u), method, until)
         notes.append(f"The fixed step is {step:.6g}.")
@@ -89,6 +89,8 @@ def simulate(
             f"To fit in memory one sample in {recorder.thinning} was kept, so values between them are less "
             "accurate; choose the samples with times=."
         )
+    if model.space is not None and not stopped:
+        cast("SpatialField", field).check_resolution(states[-1], p, t[-1])
     return Trajectory(
         model=model,
         t=t,
@@ -103,7 +105,7 @@ def simulate(
 def chosen_tolerance(model: Model, tolerance: float | None) -> float:
     if tolerance is None:
         return TOLERANCE if model.space is None else TOLERANCE_IN_SPACE
-    tolerance, (low, high) = _positive("tolerance", tolerance), TOLERANCE_RANGE
+    tolerance, (low, high) = positive_number("tolerance", tolerance), TOLERANCE_RANGE
     if not low <= tolerance <= high:
         raise InputError(f"tolerance must lie between {low:g} and {high:g}, and is {tolerance:g}")
     return tolerance
@@ -150,9 +152,7 @@ def _run(integrator: Integrator, recorder: Recorder, u: Array, until: float) -> 
                 COMPILED_STEPS if integrator.compiled else INTERPRETED_STEPS, 1 + STRETCH_VALUES // len(u)
             )
             stretch = integrator.advance(end, steps)
-            if (
-                stretch.t[-1] == spans[-1, 1]
-            ):  # An interruption at the very end leaves a gap of a few roundings.
+            if stretch.t[-1] == spans[-1, 1]:  # An interruption at the end leaves a few roundings.
                 stretch.t[-1] = until
             recorder.add(stretch)
             t, u = integrator.stepper.t, integrator.stepper.u
@@ -161,6 +161,8 @@ def _run(integrator: Integrator, recorder: Recorder, u: Array, until: float) -> 
             progress.report("Integrating", t, until)
             slow = t < end and steps * min(until - t, t) > HOPELESS_STEPS * (t - stretch.t[0])
             slow_looks = slow_looks + 1 if slow else 0
+            if slow_looks > PATIENCE and integrator.failure().blow_up:
+                return integrator.failure().message
             if slow_looks > PATIENCE:
                 return (
                     f"the steps stay too short to get anywhere at t = {t:.10g}: the solution may be sliding "
@@ -190,7 +192,7 @@ def _revivals(field: VectorField, accuracy: Accuracy, states: Array) -> list[str
     ]
 
 
-def _positive(name: str, value: Any) -> float:
+def positive_number(name: str, value: Any) -> float:
     try:
         number = float(value)
     except (TypeError, ValueError):

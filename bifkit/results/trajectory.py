@@ -19,7 +19,7 @@ from bifkit.results.result import Result, Table, jsonable
 STENCIL = 8
 #: A stencil stops growing at a gap this many times shorter than the one interpolated in, since a cluster
 #: of samples magnifies their errors.
-CLUSTER = 4.0
+CLUSTER = 6.0
 
 
 def interpolate(t: Array, values: Array, joints: NDArray[np.intp], times: Array) -> Array:

@@ -58,7 +58,7 @@ def test_stiffness_that_appears_midway():
     model = Model({"x": "-(1 + 1e8*heav(t - 5))*(x - sin(t)) + cos(t)"})
     trajectory = simulate(model, 10)
     assert trajectory.methods == ("dop853", "lsoda")
-    assert trajectory["x"] == pytest.approx(np.sin(trajectory.t), abs=1e-8)
+    assert abs(trajectory["x"] - np.sin(trajectory.t)).max() < 1e-8
 
 
 @pytest.mark.parametrize("method", ADAPTIVE)
@@ -134,6 +134,16 @@ def test_a_failure_keeps_the_trajectory_and_says_why(rate, end, words, method):
     trajectory = simulate(Model({"x": rate}, initial={"x": 1}), 5, method=method)
     assert words in trajectory.stopped
     assert trajectory.t[-1] == pytest.approx(end, abs=1e-2) and np.isfinite(trajectory["x"]).all()
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_jumps_in_the_state_are_crossed_at_late_times(method):
+    """A ball in a V: it is back at its start every 4 sqrt(2000000) units of time."""
+    period = 4 * math.sqrt(2e6)
+    trajectory = simulate(
+        Model({"x": "v", "v": "-1e-6*sign(x)"}, initial={"x": 1}), 10 * period, method=method
+    )
+    assert not trajectory.stopped and trajectory.state["x"] == pytest.approx(1, abs=1e-6)
 
 
 def test_sliding_along_a_jump_does_not_hang():

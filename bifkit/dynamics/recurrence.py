@@ -1,0 +1,116 @@
+"""The returns of an orbit to a section, and whether they close it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifkit.arrays import Array
+from bifkit.dynamics.accuracy import HELD_WITHIN, Accuracy
+from bifkit.dynamics.stepper import Stretch, smooth_stretch
+
+#: The longest cycle that is recognised crosses the section this many times.
+MOST_RETURNS = 64
+#: A population is dying out when it is under this part of its scale and has halved within a stretch.
+RARE = 1e-6
+#: An unknown that moves by less than this part of its size is taken to be still.
+STILL = 1e-5
+#: Steps of the secant method on a crossing. Samples lie close, so each gains several digits.
+SECANT_STEPS = 3
+#: The shortest return is taken that closes within this factor of the best: longer ones repeat it.
+AS_GOOD = 10.0
+#: An orbit whose speed falls to this part of its greatest has met an equilibrium, to the error of the steps.
+HALTED = 1e-9
+
+
+class Returns(NamedTuple):
+    """Crossings of a section, latest first, counted back from a point on it at the time `end`."""
+
+    end: float
+    times: Array
+    #: The distance of each from that point, as a part of the extent of the orbit in between.
+    gaps: Array
+
+    def closing(self, tolerance: float) -> int | None:
+        """The first return that closes the orbit, and has done so twice running in the same time."""
+        half = len(self.gaps) // 2
+        once, twice = self.end - self.times[:half], self.end - self.times[1::2]
+        gaps = np.maximum(self.gaps[:half], np.maximum(self.gaps[1::2], np.abs(twice / once - 2)) / AS_GOOD)
+        if not half or not gaps.min() <= tolerance:
+            return None
+        return int(np.argmax(gaps <= min(tolerance, max(AS_GOOD * gaps.min(), tolerance**2))))
+
+
+def dying(stretch: Stretch, accuracy: Accuracy) -> NDArray[np.bool_]:
+    """The populations that are absent, or rare and falling."""
+    if not accuracy.population.any():
+        return accuracy.population
+    quarter = len(stretch.t) // 4 + 1
+    early, late = (accuracy.sizes(peaks(rows)) for rows in (stretch.u[:quarter], stretch.u[-quarter:]))
+    rare = accuracy.sizes(peaks(stretch.u[quarter - 1 :])) <= RARE * accuracy.scale
+    return accuracy.population & rare & (late <= np.maximum(early / 2, HELD_WITHIN * accuracy.smallest))
+
+
+def peaks(rows: Array) -> Array:
+    return np.abs(rows.T, order="C").max(axis=1)
+
+
+def spans(rows: Array, accuracy: Accuracy) -> Array:
+    """The unit of each unknown in which the motion through `rows` has an extent of one."""
+    columns = np.ascontiguousarray(rows.T)
+    high, low = columns.max(axis=1), columns.min(axis=1)
+    return np.maximum(accuracy.sizes(high - low), STILL * accuracy.weights(np.maximum(high, -low)))
+
+
+def speeds(stretch: Stretch, units: Array) -> Array:
+    return np.abs(np.diff(stretch.u, axis=0)) @ (1 / units) / np.diff(stretch.t)
+
+
+def halts(stretch: Stretch, accuracy: Accuracy) -> bool:
+    """Whether the motion stops on its way, as on a heteroclinic cycle that only errors keep turning."""
+    growth = np.abs(np.diff(stretch.u, axis=0)) / np.maximum(np.abs(stretch.u[1:]), accuracy.smallest)
+    speed = speeds(stretch, spans(stretch.u, accuracy))
+    living = accuracy.population & ~dying(stretch, accuracy)
+    return bool((speed + growth @ living / np.diff(stretch.t)).min() < HALTED * speed.max())
+
+
+def find_returns(stretch: Stretch, accuracy: Accuracy, gone: NDArray[np.bool_]) -> Returns:
+    """The section is normal to the orbit where it is fastest, since a slow passage looks closed anyway."""
+    t, late = stretch.t, len(stretch.t) * 3 // 4
+    units = np.where(gone, np.inf, spans(stretch.u[late // 2 :], accuracy))
+    if late >= len(t) - 1:
+        return Returns(t[-1], t[:0], t[:0])
+    row = late + int(speeds(smooth_stretch(t[late:], stretch.u[late:]), units).argmax())
+    origin = stretch.u[row]
+    normal = (stretch.u[row + 1] - origin) / units / units
+    heights = (stretch.u[:row] - origin) @ normal
+    before = np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0))[::-1][: 2 * MOST_RETURNS]
+    if len(before) < 2:
+        return Returns(t[row], t[:0], t[:0])
+    older, times, old_heights, new_heights = t[before], t[before + 1], heights[before], heights[before + 1]
+    for _ in range(SECANT_STEPS):
+        change = np.nan_to_num(
+            new_heights * (times - older) / (new_heights - old_heights), posinf=0, neginf=0
+        )
+        older, old_heights, times = times, new_heights, (times - change).clip(t[before], t[before + 1])
+        offsets = stretch.at(times) - origin
+        new_heights = offsets @ normal
+    reach = np.linalg.norm((stretch.u[before[-1] : row][::-1] - origin) / units, axis=1)
+    extents = np.maximum.accumulate(reach)[row - 1 - before]
+    return Returns(t[row], times, np.linalg.norm(offsets / units, axis=1) / extents)
+
+
+def one_turn(stretch: Stretch, start: float, end: float, gone: NDArray[np.bool_]) -> Stretch:
+    """The orbit between two times, from t = 0 and without the populations that are `gone`."""
+    inside = stretch.t[(stretch.t > start) & (stretch.t < end)]
+    times = np.concatenate([[start], inside[1:-1], [end]])
+    return smooth_stretch(times - start, np.where(gone, 0.0, stretch.at(times)))
+
+
+def distance_to_path(u: Array, rows: Array, units: Array) -> float:
+    """The distance of u from the broken line through `rows`."""
+    offsets, edges = (u - rows[:-1]) / units, np.diff(rows, axis=0) / units
+    along = np.nan_to_num((offsets * edges).sum(axis=1) / (edges * edges).sum(axis=1)).clip(0, 1)
+    return float(np.abs(offsets - along[:, None] * edges).max(axis=1).min())

@@ -1,0 +1,96 @@
+"""What an orbit settles on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from bifkit.arrays import Array, ComplexArray
+from bifkit.model import Model
+from bifkit.model.names import unknown_name
+from bifkit.results.point import Orbit, Point, leading
+from bifkit.results.result import Result, Table, jsonable
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Attractor(Result):
+    """The long-term motion from an initial state. What does not apply to its kind is None."""
+
+    model: Model
+    #: `equilibrium`, `cycle`, `quasiperiodic`, `chaotic`, `unbounded` or `undecided`.
+    kind: str
+    #: The states that are not zero on it: the species that survive. Empty if it is unbounded or undecided.
+    support: tuple[str, ...]
+    #: The dimension of the family that it is a member of; 0 if it is isolated.
+    dimension: int = 0
+    #: The mean of each state over time and space; the last state, if it is unbounded or undecided.
+    state: Mapping[str, float]
+    #: For a model in space, each field on `grid`, at one time.
+    profile: Mapping[str, Array] | None = None
+    grid: Array | None = None
+    eigenvalues: ComplexArray | None = None
+    period: float | None = None
+    multipliers: ComplexArray | None = None
+    #: The largest one, per unit of time.
+    lyapunov_exponent: float | None = None
+    #: The error estimate of a cycle, or the standard error of the Lyapunov exponent.
+    error: float | None = None
+    #: One period of a cycle, or the last stretch of other motion.
+    orbit: Orbit | None = None
+    #: The time for which the orbit was followed before it was judged.
+    elapsed: float | None = None
+    #: At a point of a regime map, the part of the sampled initial states that reach it.
+    share: float | None = None
+    notes: tuple[str, ...] = ()
+    #: Why the search stopped early; empty when it finished.
+    stopped: str = ""
+
+    def __getitem__(self, name: str) -> float:
+        if name not in self.state:
+            raise unknown_name(name, self.state, "state")
+        return self.state[name]
+
+    @property
+    def point(self) -> Point | None:
+        """An equilibrium or a cycle as a point, from which continuation can start."""
+        if self.kind not in ("equilibrium", "cycle"):
+            return None
+        shared = ("state", "profile", "grid", "eigenvalues", "period", "multipliers", "error", "orbit")
+        return Point(
+            type="EQ" if self.kind == "equilibrium" else "LC",
+            parameters=dict(self.model.parameters),
+            stable=True,
+            dimension=self.dimension or None,
+            **{name: getattr(self, name) for name in shared},
+        )
+
+    def _table(self) -> Table:
+        title = f"Attractor: {self.kind}"
+        if self.dimension:
+            title += f", one of a family of dimension {self.dimension}"
+        averaged = self.grid is not None or (self.orbit is not None and self.kind != "undecided")
+        rows: list[tuple[str, object]] = [("mean " * averaged + name, x) for name, x in self.state.items()]
+        spectra = {"eigenvalues": self.eigenvalues, "multipliers": self.multipliers}
+        measures = {"period": self.period, "Lyapunov exponent": self.lyapunov_exponent and self._exponent()}
+        rows += [(name, value) for name, value in measures.items() if value is not None]
+        rows += [(name, leading(values)) for name, values in spectra.items() if values is not None]
+        rows += [
+            (name, value)
+            for name, value in [("share", self.share), ("followed to t =", self.elapsed)]
+            if value
+        ]
+        absent = [name for name in self.state if name not in self.support]
+        notes = [f"Zero on it: {', '.join(absent)}."] if absent and self.support else []
+        return Table(title, ("name", "value"), rows, [*notes, *self.notes, self.stopped])
+
+    def _exponent(self) -> str:
+        return f"{self.lyapunov_exponent:.4g} ± {self.error:.1g}"
+
+    def summary(self) -> dict[str, Any]:
+        """The attractor as JSON data, as it stands inside `to_dict` and in a regime map."""
+        names = [item.name for item in fields(self) if item.name not in ("model", "orbit", "stopped")]
+        return jsonable({name: getattr(self, name) for name in names if getattr(self, name) is not None})
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"attractor": self.summary(), "stopped": self.stopped or None}
