@@ -46,17 +46,21 @@ def shift_direction(field: VectorField, u: Array, p: Array, scales: Scales) -> A
 
 def spectrum_at(field: VectorField, jacobian: Matrix, u: Array, p: Array, scales: Scales) -> ComplexArray:
     """The eigenvalues of any field at an equilibrium, rightmost first, without the zero of a sliding pattern."""
-    slide = shift_direction(field, u, p, scales)
-    if isinstance(field, SpatialField):
-        if slide is not None:
-            jacobian = Ring(field).pinned(jacobian, slide)
-        elif field.sparse and is_uniform(field, u, p, state_scales(field, scales.state)):
-            values = _uniform_spectrum(field, u, p, jacobian)
-            if values is not None:
-                return values
-    if field.sparse:
-        return eigenvalues(rescaled(jacobian, 1 / scales.state, scales.state))
-    return eigenvalues(jacobian)[: None if slide is None else -1]
+    scale = scales.at(u)
+    return scaled_spectrum(field, rescaled(jacobian, 1 / scale, scale), u, p, scales)
+
+
+def scaled_spectrum(field: VectorField, jacobian: Matrix, u: Array, p: Array, scales: Scales) -> ComplexArray:
+    """The same from the Jacobian in the unknowns u / scales.at(u)."""
+    if not isinstance(field, SpatialField):
+        return eigenvalues(jacobian)
+    if (slide := shift_direction(field, u, p, scales)) is not None:
+        return eigenvalues(Ring(field).pinned(jacobian, slide / scales.at(u)))[: None if field.sparse else -1]
+    if field.sparse and is_uniform(field, u, p, state_scales(field, scales.state)):
+        values = _uniform_spectrum(field, u, p, jacobian)
+        if values is not None:
+            return values
+    return eigenvalues(jacobian)
 
 
 def _uniform_spectrum(field: SpatialField, u: Array, p: Array, jacobian: Matrix) -> ComplexArray | None:

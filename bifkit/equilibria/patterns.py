@@ -10,7 +10,7 @@ from bifkit.arrays import Array, ComplexArray, Matrix
 from bifkit.continuation.arc import Arc
 from bifkit.continuation.ranges import Ranges
 from bifkit.continuation.system import Event, Node
-from bifkit.equilibria.pattern_spectrum import UNIFORM, is_uniform, spectrum_at, state_scales
+from bifkit.equilibria.pattern_spectrum import UNIFORM, is_uniform, scaled_spectrum, state_scales
 from bifkit.equilibria.system import EquilibriumSystem
 from bifkit.fields.scales import Scales
 from bifkit.fields.spatial_field import SpatialField
@@ -61,7 +61,18 @@ class PatternSystem(EquilibriumSystem):
         return residual, lambda b: self.levelled(solve(b))
 
     def spectrum(self, jacobian: Matrix, u: Array, p: Array) -> ComplexArray:
-        return spectrum_at(self.field, jacobian, u, p, self.scales)
+        return scaled_spectrum(self.field, jacobian, u, p, self.scales)
+
+    def complete(self, x: Array, direction: Array, origin: Node) -> Node | None:
+        """At the distance a from a pitchfork, an error e in f moves the eigenvalue, of size a^2, by e / a.
+
+        So signs mean nothing below e^(2/3). Saying so makes the stepper hop over the point, not creep up to it.
+        """
+        node = super().complete(x, direction, origin)
+        if node is not None:
+            noise = node.noise[1 + self.switch_count : -1]
+            noise[:] = np.maximum(noise, self.slowest * (node.noise[-1] / self.slowest) ** (2 / 3))
+        return node
 
     def examine(self, arc: Arc) -> list[Event]:
         events = super().examine(arc)
