@@ -69,7 +69,9 @@ def draw_family(
     _draw_points(family, names, axes, points, labels)
     if family.order is not None and set(names) <= family.values.keys():
         draw_arrows(family, names, axes, family.selective if view == "selective" else family.drift)
-        mark_survivors(axes, family, [[point[name] for name in names] for point in family.equilibria], points)
+        mark_survivors(
+            axes, family.equilibria, [[point[name] for name in names] for point in family.equilibria], points
+        )
     for axis, name in zip("xyz", names, strict=False):
         if family.model.space is not None and name in family.values:
             getattr(axes, f"set_{axis}label")(f"mean {typeset(name)}")

@@ -17,6 +17,7 @@ from bifkit.plotting.motion import chosen
 from bifkit.plotting.style import BLUE, GREY, GUIDE, INK, UNSTABLE, VERMILION
 from bifkit.plotting.typesetting import typeset
 from bifkit.results.family import Family
+from bifkit.results.point import Point
 
 #: Arrows along a curve, and the most on a mesh.
 ARROWS, MESH_ARROWS = 9, 70
@@ -76,10 +77,12 @@ def draw_arrows(family: Family, names: Sequence[str], ax: Any, rates: Mapping[st
             ax.add_artist(_Arrow(places[row], tip, 11 if on_curve else 6, INK))
 
 
-def mark_survivors(ax: Any, family: Family, positions: Sequence[Sequence[float]], points: Selection) -> None:
+def mark_survivors(
+    ax: Any, survivors: Sequence[Point], positions: Sequence[Sequence[float]], points: Selection
+) -> None:
     """Filled where stable, and open where not."""
     words = {True: "stable", False: "unstable", None: "neutral"}
-    for point, position in zip(family.equilibria, positions, strict=True):
+    for point, position in zip(survivors, positions, strict=True):
         if is_selected(point, points):
             face = {True: BLUE, False: "white", None: GREY}[point.stable]
             look = {
@@ -106,36 +109,45 @@ def draw_drift(
     """d/dt of the coordinate, or of a named state, against itself. `drift` shows the first order too."""
     assert family.drift is not None and family.selective is not None and family.coordinate is not None
     name = chosen(names or [family.coordinate], family.drift, "state")[0]
-    ax, along = axes_for(ax, name), family[name]
-    ax.axhline(0, **GUIDE | {"color": GREY})
-    ax.set_ylabel(f"d{typeset(name)}/d$t$" + ", first order" * (view == "selective"))
-    overlay = label is not None or color is not None
-    color = color or (next_color(ax) if overlay else BLUE)
-    rate = family.selective[name] if view == "selective" else family.drift[name]
-    ax.plot(
-        along, rate, color=color, linewidth=1.6, label=label if overlay or view == "selective" else "drift"
-    )
-    if view == "drift" and not overlay and family.dimension:
-        ax.plot(
-            along,
-            family.selective[name],
-            color=VERMILION,
-            label="first order (selective function)",
-            **UNSTABLE,
-        )
+    ax, along = rate_axes(ax, name, ", first order" * (view == "selective")), family[name]
+    overlay, rate = label is not None or color is not None, getattr(family, view)[name]
+    compared = view == "drift" and not overlay and family.dimension
+    draw_rate(ax, along, rate, family.selective[name] if compared else None, label, color)
     for row, point in zip(family.rows, family.points, strict=True):
-        if point.type == "SEL" and is_selected(point, points) and (view == "selective" or not overlay):
+        if point.type == "SEL" and is_selected(point, points) and view == "selective":
             mark_point(ax, point, (float(along[row]), 0.0), labelled=is_selected(point, labels))
     if not overlay and family.order is not None and (view == "drift" or family.order == 1):
-        for row in _spread_rows(along[:, None]):
-            if abs(rate[row]) > STILL * np.nanmax(np.abs(rate)):
-                tip = along[row] + np.sign(rate[row]) * CURVE_LENGTH * np.ptp(along)
-                ax.add_artist(_Arrow(np.array([along[row], 0.0]), np.array([tip, 0.0]), 11, INK))
+        draw_flow_on_axis(ax, along, rate)
     if view == "drift":
-        mark_survivors(
-            ax, family, [(_abscissa(family, name, point.state), 0.0) for point in family.equilibria], points
-        )
+        positions = [(_abscissa(family, name, point.state), 0.0) for point in family.equilibria]
+        mark_survivors(ax, family.equilibria, positions, points)
     return ax
+
+
+def rate_axes(ax: Any, name: str, remark: str = "") -> Any:
+    """Axes for d/dt of a quantity against that quantity."""
+    ax = axes_for(ax, name)
+    ax.axhline(0, **GUIDE | {"color": GREY})
+    ax.set_ylabel(f"d {typeset(name)} / d$t${remark}")
+    return ax
+
+
+def draw_rate(
+    ax: Any, along: Array, rate: Array, first_order: Array | None, label: str | None, color: str | None
+) -> None:
+    shade = color or (BLUE if label is None else next_color(ax))
+    ax.plot(along, rate, color=shade, linewidth=1.6, label=label if first_order is None else "drift")
+    if first_order is not None:
+        ax.plot(along, first_order, color=VERMILION, label="first order", **UNSTABLE)
+
+
+def draw_flow_on_axis(ax: Any, along: Array, rate: Array) -> None:
+    """Arrows on the line of zero drift, as on the phase line of one equation."""
+    largest = np.nan_to_num(np.abs(rate)).max()
+    for row in _spread_rows(along[:, None]):
+        if abs(rate[row]) > STILL * largest:
+            tip = along[row] + np.sign(rate[row]) * CURVE_LENGTH * np.ptp(along)
+            ax.add_artist(_Arrow(np.array([along[row], 0.0]), np.array([tip, 0.0]), 11, INK))
 
 
 def _abscissa(family: Family, name: str, state: Mapping[str, float]) -> float:

@@ -6,9 +6,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from sympy import Expr
 
+from bifkit.arrays import Array
+from bifkit.errors import InputError
 from bifkit.model import Model
+from bifkit.model.assembly import evaluate
+from bifkit.results.family import Family
 from bifkit.results.result import Result, Table, jsonable
 
 Vector = tuple[Expr, ...]
@@ -35,6 +40,24 @@ class Defect(Result):
 
     def __bool__(self) -> bool:
         return bool(self.holds)
+
+    def along(self, family: Family) -> Array:
+        """Its value at each member, with this model's parameters: the selective function for this very L."""
+        if (
+            self.expression is None
+            or self.model.space is not None
+            or family.model.states != self.model.states
+        ):
+            raise InputError("this needs the defect of an ODE, and a family of a model with the same states")
+        if unknown := {symbol.name for symbol in self.expression.free_symbols} - {
+            *self.model.parameters,
+            *family.values,
+        }:
+            raise InputError(f"the constant '{min(unknown)}' has no value; fix it with `given`")
+        rows = (
+            dict(zip(family.values, row, strict=True)) for row in zip(*family.values.values(), strict=True)
+        )
+        return np.array([evaluate(self.expression, {**self.model.parameters, **row}) for row in rows])
 
     def _table(self) -> Table:
         verdict = {
