@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -76,5 +75,9 @@ class Box:
         name = self.names[place]
         return End("range", f"reaches {name} = {self.ranges[name][side]:g}")
 
-    def clipped(self, values: Any) -> Array:
-        return np.clip(values, self.low, self.high)
+    def value(self, name: str, share: float) -> float:
+        """The value this share of the way through a range; geometrically, if it spans decades."""
+        low, high = self.ranges[name]
+        if low * high > 0 and max(high / low, low / high) > RELATIVE_SCALE**2:
+            return low * (high / low) ** share
+        return low + share * (high - low)

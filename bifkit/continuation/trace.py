@@ -128,6 +128,16 @@ def trace(system: DefiningSystem, start: Node, controls: Controls) -> Trace:
     return result
 
 
+def trace_from(system: DefiningSystem, start: Node, controls: Controls, head: Event | None) -> Trace:
+    """As `trace`, but a branch that is born at the special point `head` begins there and runs forward."""
+    if head is None:
+        return trace(system, start, controls)
+    traced = trace(system, start, replace(controls, direction="forward"))
+    traced.insert(0, head)
+    traced.ends = (End("point", f"is born at {head.type}"), traced.ends[1])
+    return traced
+
+
 def _mark_start(result: Trace, start: Node, controls: Controls) -> None:
     """No step ends at the start, so a marked value there is added by itself, unless a closed curve has."""
     watch, nodes = Watch(result.system, controls), result.nodes

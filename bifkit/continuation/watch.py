@@ -42,7 +42,10 @@ class Watch:
         return np.array(values)
 
     def _value(self, index: int, node: Node) -> float:
-        return float(self.values(node)[index])
+        if index >= len(self.controls.marks):
+            return float(self.values(node)[index])
+        name, value = self.controls.marks[index]
+        return self.system.quantities(node)[name] - value
 
     def _event(self, index: int, node: Node, s: float) -> Event:
         marks = self.controls.marks
@@ -63,7 +66,8 @@ class Watch:
         table = np.array([self.values(node) for _, node in stops])
         table[np.abs(table) <= self.noise] = 0.0
         events = []
-        for index, column in enumerate(table.T):
+        for index in np.flatnonzero((table[:-1] * table[1:] <= 0).any(axis=0)).tolist():
+            column = table[:, index]
             for place in range(1, len(stops)):
                 (low, _), (high, node) = stops[place - 1 : place + 1]
                 if column[place - 1] * column[place] < 0:

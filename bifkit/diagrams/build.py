@@ -8,6 +8,7 @@ from typing import Unpack
 from bifkit.continuation.controls import Controls, Options
 from bifkit.continuation.ranges import checked_ranges
 from bifkit.diagrams.one_parameter import LineSurvey
+from bifkit.diagrams.survey import Survey
 from bifkit.equilibria.branch import prepared
 from bifkit.errors import InputError
 from bifkit.model import Model
@@ -48,10 +49,19 @@ def build_diagram(
         )
     controls = Controls.checked(options, (*model.states, *ranges))
     field, p, guess = prepared(model, ranges, start if isinstance(start, Point) else None)
-    survey = LineSurvey(field, p, guess, ranges, controls, start=start, depth=depth, cycles=cycles)
-    survey.run()
-    survey.link()
+    survey: Survey
+    if len(ranges) == 1:
+        survey = LineSurvey(field, p, guess, ranges, controls, start=start, depth=depth, cycles=cycles)
+        survey.run()
+        survey.link()
+    else:
+        from bifkit.diagrams.two_parameters import PlaneSurvey
+
+        survey = PlaneSurvey(field, p, guess, ranges, controls, depth=depth, cycles=cycles)
+        survey.explore(start)
+        survey.run()
     if not survey.traces and not survey.stopped:
-        survey.warn("No solution was found within the bounds. Try another initial state or range.")
+        sought = "solution" if len(ranges) == 1 else "curve of bifurcations"
+        survey.warn(f"No {sought} was found within the bounds. Try another initial state or range.")
     settings = {"start": start if isinstance(start, str) else start.label, "depth": depth, "cycles": cycles}
     return survey.diagram(settings | controls.settings())

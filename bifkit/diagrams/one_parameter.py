@@ -9,7 +9,7 @@ import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.continuation.controls import Controls
-from bifkit.continuation.ranges import Ranges
+from bifkit.continuation.ranges import Box, Ranges
 from bifkit.continuation.system import Event, Node
 from bifkit.continuation.trace import Trace
 from bifkit.diagrams.survey import Rule, Start, Survey
@@ -33,7 +33,10 @@ MEETINGS, MEETING_DISTANCE = ("H", "HOM", "SNIC"), 1e-5
 
 
 class LineSurvey(Survey):
-    """Equilibria, and through the rules for them families and cycles, as one parameter varies."""
+    """Equilibria, and through the rules for them families and cycles, as one parameter varies.
+
+    `start` is as for `build_diagram`, or `ends`: the search alone, at the given value and the ends of the range.
+    """
 
     def __init__(
         self, field: VectorField, p: Array, guess: Array, ranges: Ranges, controls: Controls,
@@ -54,7 +57,7 @@ class LineSurvey(Survey):
             and field.margins(nearest, self.p, self.scales.state).min() > -MEETING_DISTANCE
         ):
             seeds.append((nearest, self.p))
-        for p in self._searched() if start == "all" else ():
+        for p in self._searched(start) if start in ("all", "ends") else ():
             search = Search(field, p, self.scales)
             roots = sorted(search.run(), key=lambda u: float(np.linalg.norm((u - guess) / self.scales.state)))
             seeds += [(u, p) for u in roots[: FEW if search.endless else None]]
@@ -67,14 +70,13 @@ class LineSurvey(Survey):
             yield from self._through(u, p)
         if isinstance(start, Point):
             yield from self._on(start) if on_cycle else ()
-        elif self.cycles or start == "initial" or field.size > SEARCHED or not seeds:
+        elif start != "ends" and (self.cycles or start == "initial" or field.size > SEARCHED or not seeds):
             self.seed(self._from_flow)  # Queued, so that a cycle is traced from its Hopf point if it has one.
 
-    def _searched(self) -> Iterator[Array]:
-        ((low, high),) = self.ranges.values()
-        fractions = INTERIOR if self.field.model.space is None and self.field.size <= SEARCHED else ()
-        spread = np.geomspace if low * high > 0 and max(high / low, low / high) > 100 else np.linspace
-        inner = spread(low, high, 101)[[round(100 * fraction) for fraction in fractions]]
+    def _searched(self, start: str | Point) -> Iterator[Array]:
+        ((name, (low, high)),) = self.ranges.items()
+        small = self.field.model.space is None and self.field.size <= SEARCHED
+        inner = [Box(self.ranges).value(name, share) for share in INTERIOR if small and start == "all"]
         for value in dict.fromkeys([self.p[self.index], low, high, *inner]):
             p = self.p.copy()
             p[self.index] = value

@@ -17,7 +17,7 @@ SAME = 1e-6
 #: The mean and the extremes of a cycle depend on its mesh by this much.
 SAME_CYCLE = 2e-3
 #: Where a family is met, what each branch by itself takes for a point of one of these types is the FAM.
-ABSORBED = frozenset({"BP", "END", "ZH", "CP", "BT"})
+ABSORBED = frozenset({"BP", "END", "ZH", "CP", "BT", "ZZ", "DBP"})
 
 
 @dataclass(eq=False)
@@ -48,7 +48,9 @@ class Registry:
             if entry is None:
                 entry, new = Entry(point), True
                 self.entries.append(entry)
-            elif point.type == "FAM":
+            elif point.type == "FAM" or (
+                entry.point.type != "FAM" and point.coefficients and not entry.point.coefficients
+            ):
                 entry.point = point
         if trace not in entry.traces:
             entry.traces.append(trace)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,11 @@ from bifkit.arrays import Array
 from bifkit.continuation.controls import Controls
 from bifkit.continuation.ranges import Box, Ranges
 from bifkit.continuation.system import DefiningSystem, Event, Node
-from bifkit.continuation.trace import Trace, trace
+from bifkit.continuation.trace import Trace, trace_from
 from bifkit.diagrams.registry import Registry
 from bifkit.errors import BifkitWarning, ComputationError
 from bifkit.fields.scales import Scales
 from bifkit.fields.vector_field import VectorField
-from bifkit.results.branch import End
 from bifkit.results.diagram import Diagram
 
 PREFIXES = {"equilibrium": "E", "cycle": "C", "family": "F", "cycle-family": "CF", "locus": "L"}
@@ -114,13 +113,7 @@ class Survey:
             )
             return
         progress.report(f"Tracing branch {len(self.traces) + 1} ({system.kind})")
-        traced = trace(
-            system, start.node, replace(self.controls, direction="both" if head is None else "forward")
-        )
-        if head is not None:
-            traced.insert(0, head)
-            traced.ends = (End("point", f"is born at {head.type}"), traced.ends[1])
-        self._adopt(traced, depth, head)
+        self._adopt(trace_from(system, start.node, self.controls, head), depth, head)
 
     def _adopt(self, traced: Trace, depth: int, head: Event | None = None) -> None:
         self._groups[traced] = _group(traced.system)

@@ -59,7 +59,7 @@ def equilibrium_point(field: VectorField, u: Array, p: Array, scales: Scales, la
     if not np.isfinite(size):
         return Point(type="EQ", label=label, note="the equations have no derivative here", **where)
     spectrum, dimension = eigenvalues(jacobian), family_dimension(field, u, p, scales)
-    noise = NOISE * max(size, float((scales.rate / scales.state).min()))
+    noise = NOISE * max(size, scales.slowest)
     stable: bool | None = stable_across(spectrum, dimension) if dimension else bool(spectrum[0].real < -noise)
     note = f"on a family of dimension {dimension}" if dimension else ""
     if not dimension and abs(spectrum[0].real) <= noise:

@@ -33,9 +33,8 @@ class FieldSystem(DefiningSystem):
         self.indices = [field.index(name) for name in ranges]
         #: The weight of one unknown, so that the norm does not grow with the grid.
         self.share = 1.0 if field.model.space is None else (len(field.model.states) / field.size) ** 0.5
-        self.far = UNBOUNDED * (scales.state if scales.extent is None else scales.extent)
-        #: The slowest typical rate. A Jacobian that vanishes is judged against it.
-        self.slowest = float((scales.rate / scales.state).min())
+        self.far = UNBOUNDED * scales.extent
+        self.slowest = scales.slowest
 
     def split(self, x: Array) -> tuple[Array, Array]:
         """The field's unknowns and all parameters."""
@@ -117,13 +116,14 @@ class FieldSystem(DefiningSystem):
             "vary": self.box.names,
             "values": values,
             "stable": np.array([self.stable(node) for node in nodes]),
-            "eigenvalues": _padded([node.spectrum for node in nodes]),
+            "eigenvalues": padded([node.spectrum for node in nodes]),
             "profiles": profiles,
             "grid": field.grid(self.p),
         }
 
 
-def _padded(spectra: list[Any]) -> ComplexArray:
+def padded(spectra: list[Any]) -> ComplexArray:
+    """A row for each spectrum, filled out with NaN."""
     lengths = set(map(len, spectra))
     if len(lengths) == 1:
         return np.array(spectra)

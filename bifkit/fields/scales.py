@@ -22,7 +22,7 @@ DECADES, HALVINGS = 32, 7
 FRACTIONS = (0.13, 0.94)
 #: The most states that get a vote on the scales.
 VOTERS = 5
-#: A vote this far below another may come from a zero with a rounding error, and is taken again at zero.
+#: A vote this far below another (or a value below its cube) may be a zero with a rounding error, and is taken again at zero.
 SUSPECT = 1e-4
 
 
@@ -33,7 +33,9 @@ class Scales:
     #: The typical size of the terms of each equation.
     rate: Array
     #: The largest that each unknown was seen to be, and no less than its typical size.
-    extent: Array | None = None
+    extent: Array
+    #: The slowest typical rate, in 1/time. What should vanish on a small Jacobian is judged against it.
+    slowest: float
 
     def at(self, u: Array) -> Array:
         """The scale of each unknown at u: it grows with an unknown that outgrows its typical size."""
@@ -68,7 +70,7 @@ def estimate_scales(
             votes = [_probed(field, u, samples) for u in voters]
             least = SUSPECT * np.max(votes, axis=0)
             for u, vote in zip(voters, votes, strict=True):
-                if (suspect := (vote < least) & (u != 0)).any():
+                if (suspect := ((vote < least) | (np.abs(u) < SUSPECT**3)) & (u != 0)).any():
                     vote[:] = np.maximum(vote, _probed(field, np.where(suspect, 0.0, u), samples))
         else:
             votes = [_by_size(field, u, p) for u in voters]
@@ -76,7 +78,11 @@ def estimate_scales(
         width = field.upper - field.lower
         state = np.where(width > 0, np.minimum(state, width), state)
         rate = _median(np.array([_terms(field, u, samples, state) for u in voters]))
-    return Scales(state, rate, np.abs([state, *voters, *states]).max(axis=0))
+    profiles, slowest = field.profiles(state, p), float((rate / state).min())
+    if profiles is not None:  # On a grid every rate grows with the number of nodes.
+        sizes = np.array([np.median(np.abs(values)) or 1.0 for values in profiles.values()])
+        slowest = field.slowest_rate(p, sizes)  # type: ignore[attr-defined]
+    return Scales(state, rate, np.abs([state, *voters, *states]).max(axis=0), slowest)
 
 
 def _median(votes: Array) -> Array:

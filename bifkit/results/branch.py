@@ -104,7 +104,10 @@ class Branch(Result):
         return Point(
             type=self.locus or ("EQ" if self.orbits is None else "LC"),
             branches=(self.label,),
-            parameters={**self.model.parameters, **{name: float(self.values[name][row]) for name in self.vary}},
+            parameters={
+                **self.model.parameters,
+                **{name: float(self.values[name][row]) for name in self.vary},
+            },
             state={name: float(self.values[name][row]) for name in self.model.states},
             stable=bool(self.stable[row]),
             eigenvalues=_unpadded(self.eigenvalues, row),
@@ -118,7 +121,16 @@ class Branch(Result):
     def describe(self) -> str:
         """One line: the kind, the size and the ends."""
         kind = f"{self.locus} curve" if self.locus else self.kind
-        ends = " | ".join(dict.fromkeys(end.message for end in self.ends))
+        labels = dict(zip(self.rows, self.points, strict=True))
+        first, last = (
+            end.message + (f" ({labels[row].label})" if row in labels else "")
+            for row, end in zip((0, len(self) - 1), self.ends, strict=True)
+        )
+        ends = (
+            f"{first} | {last}"
+            if first != last
+            else first + " at both ends" * (self.ends[0].reason != "closed")
+        )
         return f"{self.label or 'Branch'}: {kind}, {len(self)} points; {ends}"
 
     def _table(self) -> Table:

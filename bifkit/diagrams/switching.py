@@ -1,0 +1,73 @@
+"""`switch_branch`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Unpack
+
+import numpy as np
+
+from bifkit.continuation.controls import Controls, Options
+from bifkit.continuation.ranges import checked_ranges
+from bifkit.diagrams.one_parameter import LineSurvey
+from bifkit.equilibria.branch import prepared
+from bifkit.errors import InputError
+from bifkit.model import Model
+from bifkit.model.names import unknown_name
+from bifkit.results.branch import Branch
+from bifkit.results.point import Point
+
+#: The points at which other branches begin.
+SWITCHES = ("BP", "FAM", "KINK", "H", "PD", "BPC")
+#: A branch whose solutions beside the point are this close to those of another, scaled, is that one.
+SAME_BRANCH = 1e-5
+
+
+def switch_branch(
+    branch: Branch,
+    point: Point | str,
+    vary: Mapping[str, Sequence[float]] | None = None,
+    **options: Unpack[Options],
+) -> tuple[Branch, ...]:
+    """The other branches through a special point of `branch`, given by its label or as a point.
+
+    A BP gives equilibria (several branches at a multiple one) or a family. An H, PD or BPC gives cycles.
+    The parameter keeps to the values that `branch` covers unless `vary` gives a range. For `options`, see
+    `Options`.
+    """
+    if not isinstance(branch, Branch) or len(branch.vary) != 1:
+        raise InputError("switch_branch takes a branch in one parameter; for curves in two, use trace_locus")
+    labels = {special.label: special for special in branch.points}
+    if isinstance(point, str) and point not in labels:
+        raise unknown_name(point, labels, "label")
+    point = labels[point] if isinstance(point, str) else point
+    if point.type not in SWITCHES:
+        raise InputError(
+            f"no other branch begins at a point of type {point.type}, only at {', '.join(SWITCHES)}"
+        )
+    model: Model = branch.model
+    (name,) = branch.vary
+    ranges = checked_ranges(model, vary or {name: (branch[name].min(), branch[name].max())})
+    controls = Controls.checked(options, (*model.states, *ranges))
+    if point.type in ("H", "PD", "BPC"):
+        from bifkit.cycles.branch import trace_cycles
+
+        return (trace_cycles(model, ranges, start=point, **options),)
+    field, p, u = prepared(model, ranges, point)
+    survey = LineSurvey(field, p, u, ranges, controls, start=point, depth=0, cycles=False)
+    survey.run()
+    row = (
+        branch.rows[[special.label for special in branch.points].index(point.label)]
+        if point.label in labels
+        else 0
+    )
+    known = branch.point(row + 1 if row + 1 < len(branch) else row - 1)
+    p = np.array([known.parameters[key] for key in model.parameters])
+    place = survey.system.place(
+        field.unknowns(known.profile or known.state, p, known.grid), p[[survey.index]]
+    )
+    diagram = survey.diagram({})
+    pairs = zip(survey.traces, diagram.branches, strict=True)
+    return tuple(
+        b for traced, b in pairs if b.kind != branch.kind or traced.locate(place, SAME_BRANCH) is None
+    )

@@ -1,0 +1,89 @@
+"""`trace_locus`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Unpack
+
+from bifkit.continuation.controls import Controls, Options
+from bifkit.continuation.ranges import Ranges, checked_ranges
+from bifkit.continuation.system import DefiningSystem, Event, Node
+from bifkit.continuation.trace import trace_from
+from bifkit.equilibria.branch import prepared
+from bifkit.errors import ComputationError, InputError
+from bifkit.fields.scales import Scales, estimate_scales
+from bifkit.fields.vector_field import VectorField
+from bifkit.loci.starts import CURVES, curve_starts
+from bifkit.model import Model
+from bifkit.results.branch import Branch
+from bifkit.results.point import Point
+
+#: The curve of cycles or of thresholds through each type of point. `LC` is a curve of fixed period.
+OTHER_CURVES = {
+    "LPC": "LPC", "GH": "LPC", "PD": "PD", "NS": "NS", "HOM": "HOM", "SNIC": "LC", "LC": "LC", "UZ": "LC",
+    "TURING": "TURING", "WAVE": "WAVE",
+}  # fmt: skip
+
+
+def trace_locus(
+    model: Model,
+    vary: Mapping[str, Sequence[float]],
+    *,
+    start: Point,
+    locus: str | None = None,
+    **options: Unpack[Options],
+) -> Branch:
+    """The curve in two parameters on which a special point persists, with its points of codimension two.
+
+    `start` is an LP, BP, H, LPC, PD, NS or HOM point, a Turing or wave threshold, or any cycle, whose period
+    is then kept fixed. Several curves pass through a point of codimension two, and `locus` picks one: `H` or
+    `LP` from a BT or ZH point, `H` or `LPC` from a GH point. For `options`, see `Options`.
+    """
+    model.require_autonomous("continuation")
+    ranges = checked_ranges(model, vary, (2,))
+    if not isinstance(start, Point):
+        raise InputError("start must be a special point of an earlier result, such as diagram['H1']")
+    choices = curves_through(start)
+    if not choices:
+        raise InputError(f"no curve of bifurcations passes through this point of type {start.type}")
+    if locus is not None and locus not in choices:
+        raise InputError(
+            f"the curves through a point of type {start.type} are {', '.join(choices)}, not {locus}"
+        )
+    controls = Controls.checked(options, (*model.states, *ranges))
+    field, p, u = prepared(model, ranges, start)
+    start = replace(start, parameters=dict(zip(model.parameters, p.tolist(), strict=True)))
+    scales = estimate_scales(field, p, ranges, [u])
+    for system, node, head in locus_starts(field, scales, ranges, start, locus or choices[0]):
+        return trace_from(system, node, controls, head).branch("L1")
+    advice = "; it is a multiple point, whose curve is not defined" if start.multiplicity else ""
+    raise ComputationError(
+        f"no {locus or choices[0]} curve could be started from {start.label or 'the point'}{advice}"
+    )
+
+
+def curves_through(point: Point) -> tuple[str, ...]:
+    """The types of curve that can be traced from a point, the usual one first."""
+    other = OTHER_CURVES.get(point.type)
+    if other is None or (other == "LC" and point.orbit is None):
+        return CURVES.get(point.type, ())
+    return (*CURVES.get(point.type, ()), other)
+
+
+def locus_starts(
+    field: VectorField, scales: Scales, ranges: Ranges, point: Point, locus: str
+) -> Iterator[tuple[DefiningSystem, Node, Event | None]]:
+    """A system and a solution for each curve of one type through a point, and the point if it is born there."""
+    if locus in CURVES.get(point.type, ()):
+        yield from (
+            (system, node, None) for system, node in curve_starts(field, scales, ranges, point, locus)
+        )
+    elif locus in ("TURING", "WAVE"):
+        from bifkit.loci.threshold_curves import threshold_start
+
+        yield *threshold_start(field.model, ranges, point), None
+    else:
+        from bifkit.loci.cycle_starts import cycle_curve_start
+
+        yield from filter(None, [cycle_curve_start(field, point, ranges, scales)])

@@ -1,0 +1,92 @@
+"""Normal-form coefficients at cusp, Bogdanov-Takens and Bautin points, in Kuznetsov's conventions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from bifkit.arrays import ComplexArray
+from bifkit.equilibria.normal_forms import CANCELLED, Expansion, criticality, cubic_terms
+from bifkit.linalg.matrices import factorise, factorise_bordered, shifted
+from bifkit.linalg.spectrum import eigenvectors
+
+#: The Taylor coefficients of f on the centre manifold come from its values on this many radii and angles.
+RADII, ANGLES = 18, 24
+#: The scaled radii to try, and the size of the last Chebyshev coefficients at which one is small enough.
+REACHES, TAIL = (0.1, 0.03, 0.01, 0.003), 1e-13
+
+Terms = dict[tuple[int, int], Any]
+
+
+def cusp_form(expansion: Expansion) -> dict[str, Any]:
+    """c in dw/dt = c w^3, with |q| = 1."""
+    q, left = expansion.modes(0j)
+    return {"coefficients": {"c": float(cubic_terms(expansion, q, left).sum()) / expansion.length(q) ** 2}}
+
+
+def bogdanov_takens_form(expansion: Expansion) -> dict[str, Any]:
+    """a and b in w'' = a w^2 + b w w', with |q0| = 1. The cycles born there are stable if a b < 0."""
+    jacobian = expansion.jacobian
+    q0, p1 = (basis[:, 0].real for basis in eigenvectors(jacobian, 0j))
+    solve = factorise_bordered(jacobian, p1[:, None], q0[None, :], np.zeros((1, 1)))
+    last = np.append(np.zeros(len(q0)), 1.0)
+    q0, p1 = solve(last)[:-1], solve(last, transpose=True)[:-1]
+    q0 = q0 / expansion.length(q0) * np.sign(q0[np.argmax(np.abs(q0))])
+    q1 = solve(np.append(q0, 0.0))[:-1]
+    p1 = p1 / (p1 @ q1)
+    p0 = solve(np.append(p1, 0.0), transpose=True)[:-1]
+    p0 = p0 - (p0 @ q1) * p1
+    along = expansion.along(q0)
+    return {
+        "coefficients": {"a": float(p1 @ (along @ q0)) / 2, "b": float(p0 @ (along @ q0) + p1 @ (along @ q1))}
+    }
+
+
+def bautin_form(expansion: Expansion, omega: float) -> dict[str, Any]:
+    """l2 = Re c2 / omega in dw/dt = i omega w + c1 w |w|^2 + c2 w |w|^4, with |q| = 1.
+
+    The centre manifold u = sum of h[j, k] w^j conj(w)^k is built order by order from the homological
+    equation. Its right side needs derivatives to fifth order, which are read off the values of f.
+    """
+    jacobian, (q, left) = expansion.jacobian, expansion.modes(1j * omega)
+    h: Terms = {(1, 0): q, (0, 1): q.conj()}
+    c1 = 0j
+    for order, powers in ((2, (2, 1)), (3, (3, 2)), (4, (3, 2)), (5, (3,))):
+        taylor = _taylor(expansion, h, order)
+        for j in powers:
+            k = order - j
+            b = taylor[j - k] - (
+                ((j - 1) * c1 + (k - 1) * c1.conjugate()) * h[j - 1, k - 1] if order > 3 else 0
+            )
+            matrix = shifted(jacobian, 1j * omega * (j - k))
+            if j - k == 1:
+                resonant = complex(left @ b)
+                c1 = c1 if order > 3 else resonant
+                solve = factorise_bordered(matrix, q[:, None], left[None, :], np.zeros((1, 1)))
+                h[j, k] = -solve(np.append(b - resonant * q, 0.0))[:-1]
+            else:
+                h[j, k] = -factorise(matrix)(b)
+            h[k, j] = h[j, k].conj()
+    l2 = resonant.real / omega
+    if not np.isfinite(l2):
+        return {"criticality": "degenerate"}
+    negligible = CANCELLED**0.75 * (1 + abs(resonant) / omega)
+    return {"coefficients": {"l2": l2 / expansion.length(q) ** 4}, "criticality": criticality(l2, negligible)}
+
+
+def _taylor(expansion: Expansion, h: Terms, order: int) -> ComplexArray:
+    """The coefficient of r^order in each Fourier mode of the scaled f(h(r exp(i theta)))."""
+    nodes, angles = chebyshev.chebpts1(RADII), np.arange(ANGLES) * 2 * np.pi / ANGLES
+    for reach in REACHES:
+        w = reach * nodes[:, None, None] * np.exp(1j * angles)[:, None]
+        offsets = sum(term * w**j * w.conj() ** k for (j, k), term in h.items()).real
+        states = (expansion.u + offsets * expansion.scale).reshape(-1, len(expansion.u))
+        values = expansion.field.rates(states, expansion.p).reshape(offsets.shape) / expansion.scale
+        modes = np.fft.fft(values, axis=1)[:, :4] / ANGLES
+        series = np.linalg.solve(chebyshev.chebvander(nodes, RADII - 1), modes.reshape(RADII, -1))
+        if np.abs(series[-2:]).max() <= TAIL * np.abs(values).max() / reach:
+            break
+    derivative = chebyshev.chebval(0.0, chebyshev.chebder(series, order))
+    return derivative.reshape(4, -1) / (reach**order * np.prod(np.arange(1, order + 1)))
