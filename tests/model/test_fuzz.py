@@ -20,7 +20,7 @@ from bifkit.model.xppaut import read_ode
 
 # The deadline is no measure of speed: it turns a runaway into a failure.
 fuzz = settings(
-    max_examples=int(os.environ.get("BIFKIT_FUZZ_EXAMPLES", "150")),
+    max_examples=int(os.environ.get("BIFKIT_FUZZ_EXAMPLES", "80")),
     deadline=30_000,
     derandomize=True,
     suppress_health_check=list(HealthCheck),

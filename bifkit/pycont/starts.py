@@ -1,0 +1,120 @@
+"""Where a new curve starts, and which of bifkit's functions traces it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import bifkit as bk
+from bifkit.loci.branch import curves_through
+from bifkit.pycont.points import Pointset
+from bifkit.pycont.rows import linearisation
+from bifkit.pycont.tracing import ZERO_COMPONENT, Tracer, solution_at
+
+#: The key under which a label keeps bifkit's own point.
+SOLUTION = "solution"
+#: The key under which a branch point keeps its neighbours on the branch that crosses.
+BESIDE = "beside"
+#: Enough steps along that branch to have a neighbour on each side.
+FEW_STEPS = 2
+#: Two rays whose cosine is below this are the halves of one branch.
+OPPOSITE = -0.9
+
+
+def tracing_function(
+    kind: str, model: bk.Model, intervals: int | None, degree: int | None
+) -> Callable[..., Any]:
+    if kind == "LC":
+        return partial(bk.trace_cycles, model, intervals=intervals, degree=degree)
+    return partial(bk.trace_equilibria, model) if kind == "EP" else partial(bk.trace_locus, model, locus=kind)
+
+
+def solution_of(initpoint: Any) -> Any:
+    """bifkit's point behind a point of a curve: the special one, if it is special."""
+    labels = getattr(initpoint, "labels", {})
+    found = [label[SOLUTION] for label in labels.values() if SOLUTION in label]
+    return found[-1] if found else None
+
+
+def model_at(model: bk.Model, initpoint: Any) -> bk.Model:
+    """The model with the parameters and the state of `initpoint`."""
+    solution = solution_of(initpoint)
+    values = {} if solution is None else {**solution.parameters, **solution.state}
+    values |= dict(initpoint or {})
+    model = model.with_parameters({name: values[name] for name in model.parameters if name in values})
+    return model.with_initial({name: values[name] for name in model.states if name in values})
+
+
+def first_point(kind: str, model: bk.Model, initpoint: Any, initcycle: Any) -> Any:
+    """A start for `tracing_function`. `model` is already at `initpoint`."""
+    state = {name: float(value) for name, value in model.initial.items()}
+    solution = solution_of(initpoint)
+    if kind == "LC" and solution is not None and solution.orbit is not None:
+        # PyCont stays on the same branch, at a period doubling too.
+        return replace(solution, type="LC", parameters=model.parameters)
+    if kind == "LC" and initcycle is not None and (solution is None or solution.type != "H"):
+        return bk.Point(type="LC", parameters=model.parameters, **_cycle(model, initcycle))
+    point = bk.Point(type="EQ", parameters=model.parameters, state=state)
+    if kind == "EP":
+        return point
+    if solution is not None and kind != "LC" and kind in curves_through(solution):
+        return replace(solution, parameters=model.parameters)
+    if kind == "LP":
+        return replace(point, type="LP")
+    eigenvalues = np.linalg.eigvals(linearisation(model, point, list(model.parameters)[:1])[0])
+    pairs = eigenvalues[eigenvalues.imag > 0]
+    if not len(pairs):
+        raise bk.InputError("initpoint is not a Hopf point: it has no complex eigenvalues")
+    return replace(point, type="H", omega=float(pairs[np.abs(pairs.real / pairs.imag).argmin()].imag))
+
+
+def _cycle(model: bk.Model, initcycle: Any) -> dict[str, Any]:
+    """One period, as a Pointset or as an array whose first row is time."""
+    initcycle = initcycle["cycle"] if isinstance(initcycle, Mapping) else initcycle
+    if isinstance(initcycle, Pointset):
+        initcycle = [initcycle["t"], *(initcycle[name] for name in model.states)]
+    table = np.array(initcycle, dtype=float)
+    if table.ndim != 2 or len(table) != 1 + len(model.states):
+        raise bk.InputError(f"initcycle needs a row for t and for each of {', '.join(model.states)}")
+    t, values = table[0] - table[0, 0], dict(zip(model.states, table[1:], strict=True))
+    state = {name: float(column.mean()) for name, column in values.items()}
+    return {"state": state, "period": float(t[-1]), "orbit": bk.Orbit(t=t, values=values)}
+
+
+def crossing(
+    branch: Any, point: Any, tracer: Tracer, tangent: Mapping[str, float]
+) -> tuple[dict[str, float], list[Any]]:
+    """The direction of the branch that crosses at a branch point, and its solutions on either side."""
+    centre, own = tracer.coordinates(point), tracer.coordinates(tangent)
+    with warnings.catch_warnings(action="ignore", category=bk.BifkitWarning):  # that they are unfinished
+        others = bk.switch_branch(branch, point, tracer.window(point), max_points=FEW_STEPS)
+    rays = []
+    for other in others:
+        offsets = np.array([other[name] for name in tracer.names]).T - centre
+        distances = np.linalg.norm(offsets, axis=1)
+        middle = int(distances.argmin())
+        for row in {middle - 1, middle + 1} & set(range(len(other))):
+            rays.append((offsets[row] / distances[row], solution_at(other, row)))
+    if not rays:
+        return {}, []
+    first, near = min(rays, key=lambda ray: abs(ray[0] @ own))
+    opposite, far = min(rays, key=lambda ray: ray[0] @ first)
+    direction, beside = (first - opposite, [near, far]) if opposite @ first < OPPOSITE else (first, [near])
+    direction = direction / np.linalg.norm(direction)
+    direction *= np.sign(direction[np.abs(direction) > ZERO_COMPONENT][0])
+    return dict(zip(tracer.names, direction.tolist(), strict=True)), beside
+
+
+def off_branch_point(initpoint: Any, tracer: Tracer, wanted: Mapping[str, float], sense: int) -> Any:
+    """The first solution on the crossing branch, if `initpoint` is a BP and `wanted` points along that."""
+    label = getattr(initpoint, "labels", {}).get("BP", {})
+    if not label.get(BESIDE) or list(label["data"].V) != tracer.names:
+        return None
+    heading = sense * tracer.coordinates(dict.fromkeys(tracer.names, 0.0) | dict(wanted))
+    own, other = (abs(heading @ tracer.coordinates(label["data"][key])) for key in ("V", "branch"))
+    return max(label[BESIDE], key=lambda near: tracer.coordinates(near) @ heading) if other > own else None
