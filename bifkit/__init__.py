@@ -36,6 +36,7 @@ _HOMES = {
     "panels": "plotting.figures",
     "Attractor": "results.attractor",
     "Trajectory": "results.trajectory",
+    "RegimeMap": "results.regime_map",
     "Branch": "results.branch",
     "Diagram": "results.diagram",
     "Equilibria": "results.point",

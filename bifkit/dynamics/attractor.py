@@ -75,8 +75,7 @@ def describe(field: VectorField, p: Array, limit: Limit, scale: Array) -> Attrac
         t, rows = limit.motion.t[-kept:], limit.rows[-kept:].copy()
         motion["orbit"] = Orbit(t=t - t[0], **observed(field, p, t, rows))
         if limit.kind != "undecided":
-            mean = np.diff(limit.motion.t) @ (limit.rows[1:] + limit.rows[:-1]) / (2 * np.ptp(limit.motion.t))
-            place["state"] = field.describe(mean, p)["state"]
+            place["state"] = field.describe(limit.motion.mean(), p)["state"]
         if limit.kind == "cycle":
             motion["period"] = float(t[-1] - t[0])
     if limit.exponent is not None:

@@ -22,6 +22,10 @@ class Stretch(NamedTuple):
     def at(self, times: Array) -> Array:
         return interpolate(self.t, self.u, self.joints, times)
 
+    def mean(self) -> Array:
+        """The average over time, by the trapezoidal rule."""
+        return np.diff(self.t) @ (self.u[1:] + self.u[:-1]) / (2 * (self.t[-1] - self.t[0]))
+
 
 def smooth_stretch(times: Sequence[float] | Array, states: Sequence[Array] | Array) -> Stretch:
     return Stretch(np.asarray(times), np.asarray(states), np.array([0, len(times) - 1]))

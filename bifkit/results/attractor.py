@@ -87,10 +87,13 @@ class Attractor(Result):
     def _exponent(self) -> str:
         return f"{self.lyapunov_exponent:.4g} ± {self.error:.1g}"
 
-    def summary(self) -> dict[str, Any]:
-        """The attractor as JSON data, as it stands inside `to_dict` and in a regime map."""
-        names = [item.name for item in fields(self) if item.name not in ("model", "orbit", "stopped")]
-        return jsonable({name: getattr(self, name) for name in names if getattr(self, name) is not None})
+    def brief(self) -> str:
+        """One line: the kind, the place and the share."""
+        parts = [self.kind, *(f"{name} = {x:.6g}" for name, x in list(self.state.items())[:6])]
+        parts += [f"period {self.period:.6g}"] if self.period else []
+        return ", ".join(parts) + ("" if self.share is None else f"; from {self.share:.0%} of initial states")
 
     def to_dict(self) -> dict[str, Any]:
-        return {"attractor": self.summary(), "stopped": self.stopped or None}
+        names = [item.name for item in fields(self) if item.name not in ("model", "orbit", "stopped")]
+        known = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return jsonable({"attractor": known, "stopped": self.stopped or None})

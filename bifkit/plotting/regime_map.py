@@ -1,0 +1,144 @@
+"""The pictures of a regime map: its regions, and the graph of their boundaries."""
+
+from __future__ import annotations
+
+from itertools import cycle, product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from bifkit.errors import InputError
+from bifkit.plotting import style
+from bifkit.plotting.curves import mark_point
+from bifkit.plotting.dispatch import draw
+from bifkit.plotting.figures import axes_for
+from bifkit.plotting.graph import draw_node, edge_paths, graph_axes, graph_layout
+from bifkit.plotting.labels import add_label
+from bifkit.plotting.legends import add_entry
+from bifkit.plotting.typesetting import caption, plain
+from bifkit.results.regime_map import UNEXPLAINED, Boundary, RegimeMap, Region
+
+HUES = (style.SKY, style.ORANGE, style.GREEN, style.PURPLE, style.YELLOW, style.BLUE, style.VERMILION)
+#: How much of its hue an area has: pale, so that lines show on it, and darker once the hues are used up.
+STRENGTHS = (0.4, 0.75, 0.18)
+#: The fill of regions that are not decided.
+DOUBTFUL = {"undecided": ("#E4E4E4", "...."), "failed": ("#FFFFFF", "xxx")}
+MULTISTABLE_HATCH, HATCH_COLOR = "////", (0.0, 0.0, 0.0, 0.22)
+#: Inches: a usual picture, and a legend beside it.
+FIGURE_SIZE = (6.6, 4.0)
+#: A region's label goes inside it when it covers this part of the map, and is not a thin band.
+ROOMY = 0.012
+
+
+def region_fills(regimes: RegimeMap) -> dict[str, dict[str, Any]]:
+    """The colour and the hatching of each regime. Hatching marks several attractors, or a doubt."""
+    fills: dict[str, dict[str, Any]] = {}
+    shades = cycle(product(STRENGTHS, HUES))
+    for region in regimes.regions:
+        if region.regime in fills:
+            continue
+        if region.status in DOUBTFUL and not any(a.kind != "undecided" for a in region.attractors):
+            color, hatch = DOUBTFUL[region.status]
+            fills[region.regime] = {"facecolor": to_rgb(color), "hatch": hatch}
+            continue
+        strength, hue = next(shades)
+        hatch = (
+            DOUBTFUL[region.status][1]
+            if region.status in DOUBTFUL
+            else MULTISTABLE_HATCH * region.multistable
+        )
+        fills[region.regime] = {
+            "facecolor": tuple(1 - strength * (1 - c) for c in to_rgb(hue)),
+            "hatch": hatch,
+        }
+    return fills
+
+
+def boundary_style(regimes: RegimeMap, boundary: Boundary) -> tuple[str, dict[str, Any]]:
+    """The legend entry and the line of a boundary."""
+    if boundary.bifurcation == UNEXPLAINED:
+        return "boundary from samples", {"color": style.INK, "linestyle": (0, (1, 1.4)), "linewidth": 1.1}
+    color, entry = style.kind_style(boundary.bifurcation)
+    first, second = ({a.support for a in regimes[label].attractors} for label in boundary.regions)
+    if boundary.bifurcation == "BP" and first != second and _of_species(regimes):
+        entry = "invasion (branch point)"
+    return entry, {"color": color, "linestyle": "-", "linewidth": 1.4}
+
+
+def _of_species(regimes: RegimeMap) -> bool:
+    return all(low == 0 for low, _ in regimes.model.bounds.values())
+
+
+@draw.register(RegimeMap)
+def draw_regime_map(
+    regimes: RegimeMap, *names: str, ax: Axes | None = None, labels: bool = True, samples: bool = False
+) -> Axes:
+    """The map, with the two parameters in either order; or with "graph", its graph."""
+    if names == ("graph",):
+        return _draw_graph(regimes, ax, labels)
+    axes = names or tuple(regimes.vary)
+    if sorted(axes) != sorted(regimes.vary):
+        raise InputError(
+            f'a map is drawn against {" and ".join(regimes.vary)}, in either order, or as "graph"'
+        )
+    order = [list(regimes.vary).index(name) for name in axes]
+    new, ax = ax is None, axes_for(ax, *axes)
+    if new:
+        ax.figure.set_size_inches(FIGURE_SIZE)
+    _fill_regions(regimes, order, ax, labels)
+    for boundary in regimes.boundaries:
+        entry, line = boundary_style(regimes, boundary)
+        ax.plot(*boundary.path[:, order].T, **line, zorder=3)
+        add_entry(ax, plain(entry), **line, gid="key")
+    if samples:
+        ax.plot(*regimes.samples[:, order].T, ".", color=style.INK, markersize=1, zorder=4)
+    for point in regimes.points:
+        mark_point(ax, point, [point.parameters[name] for name in axes], labelled=labels)
+    ax.set(xlim=regimes.vary[axes[0]], ylim=regimes.vary[axes[1]])
+    return ax
+
+
+def _entry(regimes: RegimeMap, region: Region, labels: bool) -> str:
+    sharing = ", ".join(other.label for other in regimes.regions if other.regime == region.regime)
+    words = caption(region.regime.replace(" or ", "\nor "))
+    return f"{sharing}: {words}" if labels else words
+
+
+def _fill_regions(regimes: RegimeMap, order: list[int], ax: Any, labels: bool) -> None:
+    fills = region_fills(regimes)
+    for region in regimes.regions:
+        path = Path.make_compound_path(*(Path(ring[:, order], closed=True) for ring in region.outline))
+        look = {**fills[region.regime], "edgecolor": HATCH_COLOR, "linewidth": 0}
+        ax.add_patch(PathPatch(path, **look, label=_entry(regimes, region, labels)))
+        place = np.array(list(region.parameters.values()))[order]
+        if labels and region.area >= ROOMY:
+            ax.text(*place, region.label, ha="center", va="center", zorder=4)
+        elif labels:
+            add_label(ax, region.label, place)
+    ax.add_collection(PolyCollection([]))  # Areas of colour send the legend outside.
+
+
+def _draw_graph(regimes: RegimeMap, ax: Any, labels: bool) -> Axes:
+    import networkx as nx
+
+    ax, fills, graph = graph_axes(ax), region_fills(regimes), nx.MultiGraph()
+    graph.add_nodes_from(region.label for region in regimes.regions)
+    for boundary in {(b.regions, b.bifurcation): b for b in regimes.boundaries}.values():
+        graph.add_edge(*boundary.regions, boundary=boundary)
+    positions = graph_layout(graph)
+    for path, edge in edge_paths(graph, positions):
+        entry, line = boundary_style(regimes, edge["boundary"])
+        ax.plot(*path.T, **line)
+        add_entry(ax, plain(entry), **line)
+        if labels and edge["boundary"].curve:
+            add_label(ax, plain(edge["boundary"].curve), path[len(path) // 2], line["color"])
+    for region in regimes.regions:
+        words = caption(region.regime.replace(" or ", "\nor "))
+        draw_node(ax, positions[region.label], f"{region.label}\n{words}", fills[region.regime]["facecolor"])
+    ax.margins(0.2, 0.12)
+    return ax
