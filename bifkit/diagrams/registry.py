@@ -16,6 +16,10 @@ from bifkit.results.point import Point
 SAME = 1e-6
 #: The mean and the extremes of a cycle depend on its mesh by this much.
 SAME_CYCLE = 2e-3
+#: Its period hardly does, and alone tells apart the points that crowd towards a homoclinic orbit.
+SAME_PERIOD = 1e-5
+#: The weight of an orbit's extremes beside its mean. They are those of samples, and so less exact.
+EXTREMES = 0.2
 #: Where a family is met, what each branch by itself takes for a point of one of these types is the FAM.
 ABSORBED = frozenset({"BP", "END", "ZH", "CP", "BT", "ZZ", "DBP"})
 
@@ -25,6 +29,11 @@ class Entry:
     point: Point
     #: The branches through the point.
     traces: list[Trace] = field(default_factory=list)
+
+
+def _detail(point: Point) -> tuple[bool, int, bool]:
+    """Of two accounts of one point, the one that says more is kept."""
+    return point.type == "FAM", point.multiplicity or 1, bool(point.coefficients)
 
 
 class Registry:
@@ -48,9 +57,7 @@ class Registry:
             if entry is None:
                 entry, new = Entry(point), True
                 self.entries.append(entry)
-            elif point.type == "FAM" or (
-                entry.point.type != "FAM" and point.coefficients and not entry.point.coefficients
-            ):
+            elif _detail(point) > _detail(entry.point):
                 entry.point = point
         if trace not in entry.traces:
             entry.traces.append(trace)
@@ -73,6 +80,8 @@ class Registry:
             return False
         if a.omega and b.omega and abs(a.omega - b.omega) > SAME_CYCLE * a.omega:
             return False
+        if a.period and b.period and abs(a.period - b.period) > SAME_PERIOD * a.period:
+            return False
         if "FAM" in types and len(self._box.names) > 1:
             return True  # In a plane of parameters the whole family is one point.
         tolerance = SAME if a.orbit is None and b.orbit is None else SAME_CYCLE
@@ -81,8 +90,8 @@ class Registry:
     def _agree(self, a: Point, b: Point, name: str, tolerance: float) -> bool:
         first, second = [a.state[name]], [b.state[name]]
         if a.orbit is not None and b.orbit is not None:
-            first += [a.orbit[name].min(), a.orbit[name].max()]
-            second += [b.orbit[name].min(), b.orbit[name].max()]
+            first += [EXTREMES * a.orbit[name].min(), EXTREMES * a.orbit[name].max()]
+            second += [EXTREMES * b.orbit[name].min(), EXTREMES * b.orbit[name].max()]
         elif a.profile is not None and b.profile is not None:
             first, second = a.profile[name].tolist(), b.profile[name].tolist()
         scale = max(self._scales[name], *map(abs, first))
