@@ -14,6 +14,7 @@ import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.cycles.collocation import Solution
+from bifkit.cycles.corners import cornered, misplaced
 from bifkit.cycles.cycle import Cycle, Flow
 from bifkit.cycles.floquet import ROUTINE, Floquet, reach
 from bifkit.cycles.memory import most_intervals
@@ -49,9 +50,19 @@ def shares(solution: Solution, refinement: float = 1.0) -> Array:
     """Each interval's share, for an error of `refinement` times the usual accuracy."""
     cycle, speeds = solution.cycle, solution.speeds
     mesh, sizes, degree = cycle.mesh, cycle.sizes, cycle.mesh.rule.degree
-    errors, durations = np.empty(len(mesh)), cycle.durations
+    errors, durations, smooth = np.empty(len(mesh)), cycle.durations, np.ones(len(mesh))
+    for edge, _ in mesh.corners:
+        smooth[edge] = 0.0
     _errors(
-        mesh.rule.end_slopes, durations, cycle.values, cycle.rates, speeds, sizes.units, sizes.spans, errors
+        mesh.rule.end_slopes,
+        smooth,
+        durations,
+        cycle.values,
+        cycle.rates,
+        speeds,
+        sizes.units,
+        sizes.spans,
+        errors,
     )
     result = (errors / (accuracy(cycle.flow) * refinement)) ** (1 / (degree + 1))
     if cycle.flow.small and cycle.flow.intervals is None:
@@ -64,6 +75,7 @@ def shares(solution: Solution, refinement: float = 1.0) -> Array:
 @kernel
 def _errors(
     slopes: Array,
+    smooth: Array,
     durations: Array,
     values: Array,
     rates: Array,
@@ -82,7 +94,7 @@ def _errors(
                 defect = -durations[i] * rates[(i + side) % count, 0, a]
                 for k in range(1, nodes):
                     defect += slopes[side, k] * (values[i, k, a] - values[i, 0, a])
-                if not abs(defect) <= worst * size:
+                if smooth[(i + side) % count] and not abs(defect) <= worst * size:
                     worst = abs(defect) / size
         out[i] = worst / (4 * nodes + speeds[i])
 
@@ -98,6 +110,8 @@ def refinement_for(flow: Flow, floquet: Floquet, refinement: float) -> float:
 
 def adequate(cycle: Cycle, shares: Array) -> bool:
     """Whether a new mesh would be neither much more accurate nor much cheaper."""
+    if misplaced(cycle):
+        return False
     largest, mean = shares.max(), shares.sum() / len(shares)
     if cycle.flow.intervals is not None or (mean > FILL and len(shares) >= most_intervals(cycle.flow)):
         return bool(largest <= mean / SPARSE * 0.8 and len(shares) == (cycle.flow.intervals or len(shares)))
@@ -137,5 +151,5 @@ def settled(solution: Solution | None, solve: Callable[[Cycle, Mesh], Solution |
                 break
             refinement = max(refinement / 30, FINEST)
             present = shares(solution, refinement)
-        solution = solve(cycle, adapted(cycle.flow, cycle.mesh, present))
+        solution = solve(cycle, cornered(cycle, adapted(cycle.flow, cycle.mesh, present)))
     return solution

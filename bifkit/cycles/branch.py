@@ -68,7 +68,9 @@ def trace_cycles(
     make = last_loop if isinstance(start, Trajectory) else stored_cycle
     guess = make(departures.flow, p, np.asarray(record.t), states)
     if guess is None:
-        raise InputError("the trajectory does not come back to its last state: simulate for longer")
+        raise InputError(
+            "the trajectory is not near a cycle: it has come to rest, or does not return to its end"
+        )
     if isinstance(start, Point) and start.type in ("PD", "BPC"):
         return _from_bifurcation(start, _born_at(departures, start, guess), controls)
     departure = departures.from_guess(guess)

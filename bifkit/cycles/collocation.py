@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.continuation.system import TOLERANCE
 from bifkit.cycles.condensation import Condensation, IntervalMaps
+from bifkit.cycles.corners import Corners
 from bifkit.cycles.cycle import Cycle, advance
 from bifkit.cycles.floquet import Floquet, floquet, local_rates
 from bifkit.cycles.mesh import Mesh
@@ -48,6 +49,8 @@ class Solution:
     forces: Array
     jacobians: Array
     solve: Condensation
+    corners: Corners | None
+    slides: Slides | None
     #: The scaled distance from x to where the linearisation was taken.
     lag: float = 0.0
 
@@ -59,6 +62,18 @@ class Solution:
     @cached_property
     def floquet(self) -> Floquet:
         return floquet(self.cycle, self.speeds, self.solve.intervals, self.lag)
+
+    def drift(self, index: int) -> tuple[float, float]:
+        """-d sigma/dp[index] for the first forcing, and the size of the push T df/dp that it answers.
+
+        On a family whose tangent is that forcing, it is the distance that the orbit moves along the family
+        in one period, per unit change of the parameter: Melnikov's function.
+        """
+        cycle = self.cycle
+        push = cycle.period * cycle.flow.parameter_derivatives(cycle.values, cycle.p, index)
+        b = np.zeros(self.solve.rows.shape[1])
+        cycle.shaped(b)[:, 1:] = cycle.mesh.widths[:, None, None] * push[:, 1:]
+        return -float(self.solve(b)[-len(self.forces)]), cycle.norm(push)
 
     def response(self, condition: int) -> Array:
         """dx per unit change in the target of a condition, with no part that only moves the phase or the mesh."""
@@ -72,7 +87,7 @@ class Solution:
             change[:size] -= velocities * ((phase @ change[:size]) / (phase @ velocities or 1.0))
             return change
         # At a sharp front the slide is nearly all of the change, so what is left is solved for anew.
-        slide = Slides(cycle, cycle).within(change)
+        slide = Slides(cycle, cycle, self.corners).within(change)
         stretches = slide[size + 1 : len(cycle.x)]
         fixed[:size] -= slide[:size]
         b[size:] = self.solve.rows @ fixed
@@ -114,7 +129,7 @@ class Collocation:
         reference, size = self.reference, self.size
         mesh, p = reference.mesh, reference.p.copy()
         if mesh.moves:
-            mesh = Mesh(x[size + 1 : self._parameters] / x[size], mesh.rule, moves=True)
+            mesh = Mesh(x[size + 1 : self._parameters] / x[size], mesh.rule, True, mesh.corners)
         p[self.free] = x[self._parameters :]
         return Cycle(reference.flow, mesh, reference.shaped(x), float(x[size]), p)
 
@@ -142,15 +157,18 @@ class Collocation:
         jacobians = flow.jacobians(values, cycle.p)
         stacked = np.array([cycle.rates, *columns, *self.forcings])
         intervals = IntervalMaps(cycle.mesh, cycle.period, jacobians, stacked, cycle.sizes.units)
-        if cycle.mesh.moves:
-            full = np.array([rows[0], *map(Slides(self.reference, cycle).blind, rows[1:])])
+        corners = Corners(cycle, self.free) if cycle.mesh.corners else None
+        if corners is not None:
+            intervals.jump(corners.edges, corners.saltations(len(stacked)))
+        slides = Slides(self.reference, cycle, corners) if cycle.mesh.moves else None
+        if slides is not None:
+            full = np.array([rows[0], *map(slides.blind, rows[1:])])
             full[:, size] += full[:, size + 1 : self._parameters] @ cycle.mesh.widths
             rows = np.concatenate([full[:, : size + 1], full[:, self._parameters :]], axis=1)
         if self.forcings:
             rows = np.concatenate([rows, np.zeros((len(rows), len(self.forcings)))], axis=1)
-        return Solution(
-            self, x, cycle, np.zeros(len(self.forcings)), jacobians, Condensation(intervals, rows)
-        )
+        forces = np.zeros(len(self.forcings))
+        return Solution(self, x, cycle, forces, jacobians, Condensation(intervals, rows), corners, slides)
 
     def moved(self, x: Array, change: Array) -> Array:
         """x + change, with dips kept positive."""
@@ -169,8 +187,7 @@ class Collocation:
         The last factors are those of the solution itself, since its tangent and multipliers come from them.
         """
         x, forces = self.anchor if guess is None else guess, np.zeros(len(self.forcings))
-        padded = np.zeros(len(self.rows))
-        padded[1 : 1 + len(targets)] = targets
+        padded = self._padded(targets)
         linear, previous, best, factorisations = None, math.inf, math.inf, 0
         with np.errstate(all="ignore"):
             for _ in range(UPDATES):
@@ -179,14 +196,14 @@ class Collocation:
                 cycle, fresh = self.cycle(x), linear is None
                 if linear is None:
                     linear, factorisations = self.linearised(x, cycle), factorisations + 1
-                update, push = self._update(linear, x, self.residual(x, cycle, forces, padded))
+                update, push = self._update(linear, x, cycle, self.residual(x, cycle, forces, padded))
                 size = self._length(update, x, tolerance)
                 if not fresh and not size < previous:
                     linear = None
                     continue
                 x, forces = self.moved(x, -update), forces - push
                 if fresh and size <= tolerance:
-                    return Solution(self, x, self.cycle(x), forces, linear.jacobians, linear.solve, size)
+                    return replace(linear, x=x, cycle=self.cycle(x), forces=forces, lag=size)
                 if fresh:
                     if (
                         not size < (best if factorisations > 2 else math.inf)
@@ -199,12 +216,38 @@ class Collocation:
                 previous = size
         return None
 
-    def _update(self, linear: Solution, x: Array, residual: Array) -> tuple[Array, Array]:
+    def approach(self, x: Array, targets: Sequence[float], radius: float) -> Array:
+        """A better guess, by Newton steps of which none is longer than `radius`."""
+        padded, forces = self._padded(targets), np.zeros(len(self.forcings))
+        with np.errstate(all="ignore"):
+            for _ in range(UPDATES):
+                linear = self.linearised(x)
+                update = self._update(
+                    linear, x, linear.cycle, self.residual(x, linear.cycle, forces, padded)
+                )[0]
+                size = float(np.linalg.norm(update * self.weights))
+                if not size > radius * CONTRACTION**4:
+                    break
+                x = self.moved(x, -update * min(radius / size, 1.0))
+        return x
+
+    def _padded(self, targets: Sequence[float]) -> Array:
+        """The targets of all rows."""
+        padded = np.zeros(len(self.rows))
+        padded[1 : 1 + len(targets)] = targets
+        return padded
+
+    def _update(self, linear: Solution, x: Array, cycle: Cycle, residual: Array) -> tuple[Array, Array]:
         """What to take from x and from the forces."""
-        slides = Slides(self.reference, linear.cycle) if linear.cycle.mesh.moves else None
+        slides, corners = linear.slides, linear.corners
         if slides is not None:
-            owed = slides.within(x - self.anchor)
+            owed = slides.within(x - self.anchor, corners and corners.offsets(cycle))
             residual[self.size :] -= self.rows @ owed
+            if corners is not None:  # Sliding an edge at which the speed jumps opens a gap there.
+                times = corners.rate(cycle.shaped(owed)[corners.edges, 0]) / corners.rate(corners.after)
+                cycle.shaped(residual)[corners.edges - 1, 0] += times[:, None] * (
+                    corners.after - corners.before
+                )
         solved = linear.solve(residual)
         update = self.change(solved, linear.cycle)
         if slides is not None:

@@ -36,6 +36,7 @@ class IntervalMaps:
         count, n = units.shape
         size, k = mesh.rule.degree * n, len(columns)
         self.mesh, self.units = mesh, units
+        self.jumps: list[tuple[int, Array]] = []
         self.stages = np.zeros((count, size + n + k, size))
         self.pivots = np.empty((count, size), np.int32)
         small = size < LARGE_BLOCK
@@ -51,6 +52,17 @@ class IntervalMaps:
         self.maps = np.empty((count, n, n + k))
         _extrapolate(rule.end, self.stages, units, self.maps)
 
+    def jump(self, edges: Any, saltations: Array) -> None:
+        """Let y at these edges be the value before a jump, after which it is saltation @ (y, dq)."""
+        size, n = self.stages.shape[2], self.units.shape[1]
+        self.jumps = list(zip(edges.tolist(), saltations, strict=True))
+        for edge, saltation in self.jumps:
+            matrix, units = np.eye(saltation.shape[1]), self.units[edge]
+            matrix[:n] = saltation / units[:, None]
+            matrix[:n, :n] *= units
+            self.maps[edge] = self.maps[edge] @ matrix
+            self.stages[edge, size:] = matrix.T @ self.stages[edge, size:]
+
     @property
     def transitions(self) -> Array:
         """Phi for each interval."""
@@ -63,6 +75,14 @@ class Condensation:
     def __init__(self, intervals: IntervalMaps, rows: Array) -> None:
         count, n, width = intervals.maps.shape
         self.intervals, self.rows = intervals, rows
+        self._heads = [
+            (edge * (intervals.stages.shape[2] + n), saltation) for edge, saltation in intervals.jumps
+        ]
+        self._rows = rows = rows.copy() if self._heads else rows
+        for head, saltation in self._heads:
+            carried = rows[:, head : head + n] @ saltation
+            rows[:, head : head + n] = carried[:, :n]
+            rows[:, n - width :] += carried[:, n:]
         self.panels = np.zeros((count, 2 * n + width, 2 * n))
         self.taus = np.zeros((count, n))
         (_reduce_chain if 2 * n < LARGE_BLOCK else _reduce_large_chain)(
@@ -76,8 +96,11 @@ class Condensation:
     def __call__(self, b: Array) -> Array:
         maps, x = self.intervals, b.copy()
         work = np.empty((len(self.panels) + 1, self.panels.shape[1] + maps.stages.shape[2]))
-        factors = (self.rows, self.panels, self.taus, self.borders, self.corner, self.pivots)
+        factors = (self._rows, self.panels, self.taus, self.borders, self.corner, self.pivots)
         _solve(maps.mesh.rule.end, maps.stages, maps.pivots, maps.units, *factors, work, x)
+        for head, saltation in self._heads:
+            n = len(saltation)
+            x[head : head + n] = saltation @ np.append(x[head : head + n], x[-len(self.rows) :])
         return x
 
     def orientation(self) -> float:

@@ -16,6 +16,7 @@ from bifkit.continuation.system import BOUND_SLACK, DefiningSystem, Event, Node
 from bifkit.cycles import adaptation
 from bifkit.cycles.bounds import StateBounds
 from bifkit.cycles.collocation import Collocation, Solution, projection
+from bifkit.cycles.corners import cornered, misplaced
 from bifkit.cycles.cycle import Cycle, Flow
 from bifkit.cycles.description import (
     check_resolution,
@@ -124,7 +125,12 @@ class CycleCurve(DefiningSystem):
     def correct(self, origin: Node, step: float, guess: Array) -> Node | None:
         with np.errstate(all="ignore"):
             solution = self.solve(origin, step, guess)
-            return solution and self.node_at(solution, origin, step)
+            node = solution and self.node_at(solution, origin, step)
+            if node is not None and step and misplaced(node.data.cycle):
+                # The step has run into a kink. Its mesh has to stay, but is no good for multipliers.
+                proper = self.remeshed(node, cornered(node.data.cycle, node.data.cycle.mesh))
+                node = proper and self.node(replace(node.data, floquet=proper.data.floquet), node.tangent)
+            return node
 
     def node_at(self, solution: Solution, origin: Node, step: float) -> Node | None:
         """The node of a solution a step from `origin`; None if the step has outrun the mesh."""
@@ -167,7 +173,7 @@ class CycleCurve(DefiningSystem):
         turn = weighted[-1] / length if box else 0.0
         tests, noise = indicators(data.logs, turn, log_noise(data.floquet), cycle.sizes.amplitude)
         node = Node(x, direction / length, weights, tests, noise, data=data)
-        node.inside = bool(self.margins(node).min(initial=0.0) >= -BOUND_SLACK)
+        node.inside = bool(self.margins(node).min() >= -BOUND_SLACK)
         return node
 
     def rebase(self, node: Node) -> Node:
@@ -180,7 +186,12 @@ class CycleCurve(DefiningSystem):
             node.data = data = replace(data, shares=shares, refinement=refinement)
         if adaptation.adequate(data.cycle, data.shares):
             return node
-        return self.remeshed(node, adaptation.adapted(self.flow, data.cycle.mesh, data.shares)) or node
+        return (
+            self.remeshed(
+                node, cornered(data.cycle, adaptation.adapted(self.flow, data.cycle.mesh, data.shares))
+            )
+            or node
+        )
 
     def remeshed(self, node: Node, mesh: Mesh) -> Node | None:
         """The same solution on another mesh."""
@@ -196,12 +207,8 @@ class CycleCurve(DefiningSystem):
         return SHRINKAGE / shrinking if shrinking > 0 else np.inf
 
     def margins(self, node: Node) -> Array:
-        states = self.bounds.margins(node.data.cycle)
-        return (
-            states
-            if self.box is None
-            else np.concatenate([states, self.box.margins(node.x[-len(self.free) :])])
-        )
+        ranges = self.box.margins(node.x[-len(self.free) :]) if self.box else [np.inf]
+        return np.concatenate([self.bounds.margins(node.data.cycle), ranges])
 
     def limit(self, index: int) -> End:
         if self.box is None or index < len(self.bounds):

@@ -30,7 +30,7 @@ DIP = 1e-2
 LOG_STEP = 30.0
 #: The weights of the relative change in the period, and in the durations of the intervals, beside that of the
 #: orbit. They let the period grow by a third in the longest step, so a homoclinic orbit is neared quickly.
-PERIOD_WEIGHT, DURATION_WEIGHT = 0.06, 0.03
+PERIOD_WEIGHT, DURATION_WEIGHT = 0.06, 0.12
 #: Higher degrees lose more to rounding than they gain.
 DEGREES = range(2, 8)
 
@@ -51,6 +51,8 @@ class Flow:
         self.small = field.size <= SMALL_SYSTEM
         #: Whether the model is a ring on which every translate of a solution is a solution.
         self.slides: bool = getattr(field, "slides", False)
+        #: Whether f has kinks or jumps that an orbit may cross. In space they are too many to follow.
+        self.kinked = field.model.space is None and bool(len(field.switches(scale, field.parameters)))
         #: The number of intervals, where the user has fixed it.
         self.intervals = intervals
         self.degree = degree or (6 if self.small else 4)

@@ -18,6 +18,7 @@ import numpy as np
 
 from bifkit.arrays import Array, ComplexArray
 from bifkit.cycles.condensation import IntervalMaps
+from bifkit.cycles.corners import Corners
 from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.mesh import radau
 from bifkit.linalg.kernel import kernel
@@ -27,6 +28,8 @@ from bifkit.linalg.periodic_schur import log_eigenvalues
 ROUTINE, PRECISE = 1e-5, 1e-11
 #: The most steps of the variational equation along a branch and at a reported point, for four unknowns.
 ROUTINE_STEPS, PRECISE_STEPS = 600, 6000
+#: The most steps for the modes that decide stability.
+MOST_STEPS = 12000
 #: Gauss's rule is trusted with modes that it cannot follow if it damps them by this logarithm in a period.
 DAMPING = 30.0
 #: On an interval this stiff, f at a mesh point is mostly the error of that point times the fast rate.
@@ -43,7 +46,8 @@ class Floquet:
     trivial: complex
     #: Those of the others, largest first.
     logs: ComplexArray
-    #: The scaled distance from the cycle to the iterate of Newton's method that they were taken at.
+    #: What the error does not show: the scaled distance to the iterate of Newton's method that they were
+    #: taken at, or 1 where the linearised flow grows too fast to be followed.
     lag: float = 0.0
     #: The largest duration of an interval times its fastest rate.
     stiffness: float = 0.0
@@ -105,17 +109,26 @@ def floquet(cycle: Cycle, speeds: Array, own: IntervalMaps | None = None, lag: f
     """
     degree, n = cycle.mesh.rule.degree, cycle.flow.field.size
     limit, fastest = reach(degree, PRECISE if own is None else ROUTINE), speeds.max()
-    directions = _flow_directions(cycle, speeds, fastest)
+    directions, corners = (
+        _flow_directions(cycle, speeds, fastest),
+        Corners(cycle) if cycle.mesh.corners else None,
+    )
+    if corners is not None:
+        directions[corners.edges] = corners.before
     if own is not None and (fastest <= limit or n == 2 or (not cycle.flow.small and _damped(degree, speeds))):
         logs = log_eigenvalues(own.transitions, directions / own.units)
     else:
         budget = (PRECISE_STEPS if own is None else ROUTINE_STEPS) * min(4 / n, 1.0) ** 2
-        logs = _by_shorter_steps(cycle, directions, *_pieces(cycle, speeds, limit, budget))
+        pieces, growths, enough = _pieces(cycle, speeds, limit, budget)
+        logs, lag = (
+            _by_shorter_steps(cycle, directions, pieces, growths, corners),
+            lag if enough or n == 2 else 1.0,
+        )
     if not cycle.sizes.amplitude:  # At a Hopf point there is no flow to tell the trivial one by.
         logs = logs[np.argsort(np.abs(logs))]
         logs[:2] = 0.0
     elif n == 2 and fastest > limit:
-        logs[1] = _liouville(cycle)
+        logs[1] = _liouville(cycle, corners)
     others = logs[1:]
     return Floquet(
         complex(logs[0]), others[np.lexsort((-others.imag, -others.real))] if n > 2 else others, lag, fastest
@@ -134,10 +147,13 @@ def _damped(degree: int, speeds: Array) -> bool:
     return bool(np.minimum(speeds, 2 * degree * (degree + 1) / speeds).sum() > DAMPING)
 
 
-def _liouville(cycle: Cycle) -> float:
+def _liouville(cycle: Cycle, corners: Corners | None) -> float:
     """The logarithm of the product of the multipliers. In the plane it needs no steps, however stiff."""
     traces = np.trace(cycle.flow.jacobians(cycle.values, cycle.p), axis1=2, axis2=3)
-    return cycle.period * float(cycle.mesh.mean(traces)[0])
+    jumps = (
+        0.0 if corners is None else np.log(corners.rate(corners.after) / corners.rate(corners.before)).sum()
+    )
+    return float(cycle.period * cycle.mesh.mean(traces)[0] + jumps)
 
 
 def _flow_directions(cycle: Cycle, speeds: Array, fastest: float) -> Array:
@@ -149,42 +165,53 @@ def _flow_directions(cycle: Cycle, speeds: Array, fastest: float) -> Array:
         jacobians = cycle.flow.jacobians(cycle.values[stiff, 0], cycle.p)
         short = jacobians * (cycle.durations[stiff] / STIFF)[:, None, None]
         filters = np.eye(len(slopes[0])) - np.sqrt(0.5) * (1 + 1j) * short
-        directions = directions.copy()
         directions[stiff] = (
             slopes + np.linalg.solve(filters, (directions[stiff] - slopes)[..., None])[..., 0].real
         )
     return directions
 
 
-def _pieces(cycle: Cycle, speeds: Array, limit: float, budget: float) -> tuple[Array, Array]:
-    """How many steps each interval gets, and the logarithm of the most that anything grows on it.
+def _pieces(cycle: Cycle, speeds: Array, limit: float, budget: float) -> tuple[Array, Array, bool]:
+    """The steps for each interval, the logarithm of the most that anything grows on it, and if they suffice.
 
-    When steps run short, growth and rotation come before decay.
+    When steps run short they go to the modes that matter: those that grow or rotate, and those whose decay
+    has to undo that growth, as on a canard. The sums of the leading local exponents tell which these are.
     """
     pieces, growths = np.maximum(np.ceil(speeds / limit), 1), np.zeros(len(speeds))
     if pieces.sum() <= budget and speeds.max() <= AMPLIFYING:
-        return pieces.astype(int), growths
-    if not cycle.flow.small:
-        return np.ones(len(speeds), int), growths
-    ends = cycle.values[:, :: cycle.mesh.rule.degree]
-    exponents = (
-        np.linalg.eigvals(np.nan_to_num(cycle.flow.jacobians(ends, cycle.p))) * cycle.durations[:, None, None]
-    )
+        return pieces.astype(int), growths, True
+    if not cycle.flow.small or cycle.flow.field.size == 2:
+        return np.ones(len(speeds), int), growths, True
+    jacobians = np.nan_to_num(cycle.flow.jacobians(cycle.values[:, 1 :: cycle.mesh.rule.degree - 1], cycle.p))
+    exponents = np.sort(np.linalg.eigvals(jacobians), axis=2)[..., ::-1] * cycle.durations[:, None, None]
     if pieces.sum() > budget:
-        lasting = np.where(exponents.real > -np.abs(exponents.imag), np.abs(exponents), 0.0).max(axis=(1, 2))
-        pieces = np.maximum(lasting / limit, np.minimum(pieces, 2))
-        pieces *= min(PRECISE_STEPS / pieces.sum(), 1.0)
-    return np.ceil(pieces).astype(int), exponents.real.max(axis=(1, 2))
+        sums = exponents.real.mean(axis=1).sum(axis=0).cumsum()
+        leading = max(np.count_nonzero(sums > -DAMPING), 1)
+        matters = np.arange(len(sums)) < leading + (sums[leading - 1] > DAMPING)
+        lasting = np.where(matters | (exponents.real > -np.abs(exponents.imag)), np.abs(exponents), 0.0)
+        pieces = np.maximum(lasting.max(axis=(1, 2)) / limit, np.minimum(pieces, 2))
+    shortage = max(pieces.sum() / MOST_STEPS, 1.0)
+    enough = limit * shortage < 1.5 * reach(cycle.mesh.rule.degree, ROUTINE)
+    return np.ceil(pieces / shortage).astype(int), exponents.real.max(axis=(1, 2)), bool(enough)
 
 
-def _by_shorter_steps(cycle: Cycle, directions: Array, pieces: Array, growths: Array) -> ComplexArray:
+def _by_shorter_steps(
+    cycle: Cycle, directions: Array, pieces: Array, growths: Array, corners: Corners | None
+) -> ComplexArray:
     """Within an interval the flow's direction is left to the maps, unless they would amplify its error."""
     fine = cycle.on(cycle.mesh.divided(pieces, radau(cycle.mesh.rule.degree)))
     units = np.repeat(cycle.sizes.units, pieces, axis=0)
+    firsts = np.cumsum(pieces) - pieces
+    if (
+        corners is not None
+    ):  # Radau's last point is the end of the step, where J has to be that of the near side.
+        fine.values[firsts[corners.edges] - 1, -1] = corners.arriving
     jacobians = fine.flow.jacobians(fine.values, fine.p)
     maps = IntervalMaps(fine.mesh, fine.period, jacobians, np.empty((0, *fine.values.shape)), units)
     known = np.zeros(units.shape)
     long = np.repeat(growths > AMPLIFYING, pieces)
     known[long] = cycle.mesh.evaluate(cycle.velocities, fine.mesh.edges[:-1][long]) / units[long]
-    known[np.cumsum(pieces) - pieces] = directions / cycle.sizes.units
+    known[firsts] = directions / cycle.sizes.units
+    if corners is not None:
+        maps.jump(firsts[corners.edges], corners.saltations(0))
     return log_eigenvalues(maps.transitions, known)

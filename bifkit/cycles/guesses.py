@@ -5,12 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.arrays import Array
+from bifkit.cycles.corners import cornered
 from bifkit.cycles.cycle import Cycle, Flow
 from bifkit.cycles.mesh import Mesh, gauss
 from bifkit.cycles.sampling import sampled_cycle
 
 #: A trajectory has come back when it passes this near its last state, as a share of its recent extent.
 RETURNED = 0.2
+#: A trajectory that has moved by less than this, scaled, in its second half has settled on an equilibrium.
+AT_REST = 1e-7
 #: The latest return is preferred unless an earlier one is closer by this factor, or it is within the second.
 BETTER, CLOSE_ENOUGH = 10.0, 1e-3
 #: How many returns are compared: enough for the fourth doubling.
@@ -28,14 +31,15 @@ def stored_cycle(flow: Flow, p: Array, t: Array, states: Array) -> Cycle:
             None,
             len(mesh),
         ):
-            return Cycle(flow, mesh, states[:-1].reshape(len(mesh), nodes, -1), period, p)
+            cycle = Cycle(flow, mesh, states[:-1].reshape(len(mesh), nodes, -1), period, p)
+            return cycle.on(cornered(cycle, mesh)) if flow.kinked else cycle
     return sampled_cycle(flow, p, t, states)
 
 
 def last_loop(flow: Flow, p: Array, t: Array, states: Array) -> Cycle | None:
     """The last closed loop of a trajectory, between two passes through the plane normal to its end."""
     recent = np.ptp(states[t >= (t[0] + t[-1]) / 2], axis=0) / flow.scale
-    if not recent.max() > 0:
+    if not recent.max() > AT_REST:
         return None
     spans = flow.scale * np.maximum(recent, 1e-3 * recent.max())
     offsets = (states - states[-1]) / spans

@@ -62,6 +62,8 @@ class Mesh:
     rule: Rule
     #: Whether the durations of the intervals are unknowns too: see `motion`.
     moves: bool = False
+    #: The edges that lie on a kink or a jump of the model, each with its surface: see `corners`.
+    corners: tuple[tuple[int, int], ...] = ()
 
     @classmethod
     def uniform(cls, intervals: int, degree: int) -> Mesh:
@@ -104,7 +106,8 @@ class Mesh:
 
     def doubled(self) -> Mesh:
         """The mesh of an orbit that goes round twice."""
-        return Mesh(np.tile(self.widths / 2, 2), self.rule, self.moves)
+        again = tuple((edge + len(self), surface) for edge, surface in self.corners)
+        return Mesh(np.tile(self.widths / 2, 2), self.rule, self.moves, self.corners + again)
 
     def divided(self, pieces: Array, rule: Rule) -> Mesh:
         """Interval i cut into pieces[i] equal parts."""

@@ -16,36 +16,52 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.arrays import Array
+from bifkit.cycles.corners import Corners
 from bifkit.cycles.cycle import Cycle
 from bifkit.linalg.kernel import kernel
 
+#: How much more the condition that holds an edge on its corner weighs than all the others.
+HELD = 1e7
+
 
 class Slides:
-    """The slides of `cycle`, and the conditions that `reference` puts on them."""
+    """The slides of `cycle`, and the conditions that `reference` and any `corners` put on them."""
 
-    def __init__(self, reference: Cycle, cycle: Cycle) -> None:
-        size, count = cycle.values.size, len(cycle.mesh)
-        self._nodes = cycle.mesh.rule.nodes
-        self._moves = cycle.velocities, np.ones(count)
-        self._conditions = reference.velocities * reference.weights**2, reference.metric[size + 1 :] ** 2
+    def __init__(self, reference: Cycle, cycle: Cycle, corners: Corners | None) -> None:
+        self._cycle, self._corners, self._tail = cycle, corners, len(cycle.x)
+        tests = reference.velocities * reference.weights**2
+        springs = reference.metric[cycle.values.size + 1 :] ** 2
+        if corners is not None:
+            stiffness = HELD * (np.vdot(tests, reference.velocities) + springs.sum())
+            speeds = corners.rate(cycle.velocities[corners.edges, 0])
+            tests[corners.edges, 0] = stiffness * corners.normals / speeds[:, None]
+        self._moves, self._conditions = (cycle.velocities, np.ones(len(springs))), (tests, springs)
 
-    def within(self, change: Array) -> Array:
-        """The slide that has to be taken from a change for it to meet the conditions."""
-        slide = np.zeros(len(change))
-        _fit(
-            self._nodes,
-            *self._conditions,
-            *self._moves,
-            change,
-            np.zeros((4, len(self._moves[1]) + 1)),
-            slide,
-        )
-        return slide
+    def _fitted(self, tests: tuple[Array, Array], trials: tuple[Array, Array], y: Array) -> Array:
+        part, mesh = np.zeros(len(y)), self._cycle.mesh
+        _fit(mesh.rule.nodes, *tests, *trials, y, np.zeros((4, len(mesh) + 1)), part)
+        return part
+
+    def within(self, change: Array, offsets: Array | None = None) -> Array:
+        """The slide that has to be taken from a change for it to meet the conditions.
+
+        `offsets` says how far the change leaves each edge from its corner, where first order will not do.
+        """
+        corners = self._corners
+        if corners is not None:
+            change = change.copy()
+            heads = self._cycle.shaped(change)[:, 0]
+            if offsets is None:
+                offsets = corners.rate(heads[corners.edges]) + corners.by_parameter @ change[self._tail :]
+            heads[corners.edges] = corners.crossing * offsets[:, None]
+        return self._fitted(self._conditions, self._moves, change)
 
     def blind(self, row: Array) -> Array:
         """The row that gives for any change what `row` gives for that change once it is slid."""
-        part = np.zeros(len(row))
-        _fit(self._nodes, *self._moves, *self._conditions, row, np.zeros((4, len(self._moves[1]) + 1)), part)
+        part, corners = self._fitted(self._moves, self._conditions, row), self._corners
+        if corners is not None:
+            amounts = (self._cycle.shaped(part)[corners.edges, 0] * corners.crossing).sum(axis=1)
+            part[self._tail :] = amounts @ corners.by_parameter
         return row - part
 
 

@@ -19,6 +19,8 @@ from bifkit.results.point import Point
 NEAR_ONE = 3e-3
 #: A solution whose amplitude has fallen below this share of the guess's has collapsed onto an equilibrium.
 COLLAPSED = 1e-2
+#: So has one below this scaled amplitude, or one whose trivial multiplier is this far from 1.
+SMALLEST, WORST = 1e-8, 0.05
 #: An orbit that repeats itself to this share of its amplitude goes round a shorter one several times.
 REPEATS = 1e-5
 #: The numbers of turns that are looked for. Others are their products or were not simulated by accident.
@@ -65,12 +67,18 @@ def converged_cycle(guess: Cycle) -> tuple[Solution, int] | None:
         suspects = int((np.abs(rough.floquet.across(len(equations.forcings))) < near).sum())
         for dimension in range(suspects, -1, -1):
             solution = held(guess, dimension)
-            if solution is None or solution.cycle.sizes.amplitude < COLLAPSED * guess.sizes.amplitude:
+            if solution is None or not is_cycle(solution, guess):
                 continue
             if unforced(solution) and (dimension == 0 or in_family(solution.cycle, dimension)):
                 shorter = _one_turn(solution.cycle)
                 return (solution, dimension) if shorter is None else converged_cycle(shorter)
     return None
+
+
+def is_cycle(solution: Solution, guess: Cycle) -> bool:
+    """Whether a solution is an oscillation that the mesh resolves. An equilibrium solves the equations too."""
+    amplitude = solution.cycle.sizes.amplitude
+    return amplitude > max(COLLAPSED * guess.sizes.amplitude, SMALLEST) and solution.floquet.error < WORST
 
 
 def _one_turn(cycle: Cycle) -> Cycle | None:

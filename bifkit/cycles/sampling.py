@@ -6,6 +6,7 @@ import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.cycles.adaptation import adapted
+from bifkit.cycles.corners import cornered
 from bifkit.cycles.cycle import DIP, Cycle, Flow
 from bifkit.cycles.mesh import Mesh, gauss
 
@@ -48,9 +49,13 @@ def sampled_cycle(flow: Flow, p: Array, t: Array, states: Array) -> Cycle:
         if shares.max() <= 1 or len(mesh) > len(times):
             break
         mesh = adapted(flow, mesh, shares)
-    values = fitted(mesh)
-    values[..., dips] = np.exp(values[..., dips])
-    return Cycle(flow, mesh, values, period, p)
+
+    def cycle(mesh: Mesh) -> Cycle:
+        values = fitted(mesh)
+        values[..., dips] = np.exp(values[..., dips])
+        return Cycle(flow, mesh, values, period, p)
+
+    return cycle(cornered(cycle(mesh), mesh) if flow.kinked else mesh)
 
 
 def _interpolated(times: Array, states: Array, wanted: Array) -> Array:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from bifkit.continuation.arc import Arc
 from bifkit.continuation.system import Event, Node, Unresolved
 from bifkit.cycles.curve import CycleCurve
 from bifkit.cycles.description import log_noise
+from bifkit.cycles.floquet import Floquet
 from bifkit.cycles.indicators import FLIP, FOLD, MODULI, TURN, distance
 
 #: With the trivial multiplier further than this from 1, the others are not good enough for a label.
@@ -25,8 +27,12 @@ TRUSTED = 1e-3
 #: A located point is verified when its multiplier is this near the critical value. Where multipliers sweep
 #: through millions in one step, rounding in the parameter alone moves them by as much.
 VERIFIED = 1e-3
+#: On a canard it is enough that the miss is below this, and stands for less than the second along the branch.
+ROUGHLY, NEARBY = 0.1, 1e-6
 #: A test function this small is zero: rounding in the multipliers is not much less.
 EXACT = 2e-12
+#: A zero that is not found with this many solutions is as sharp as rough multipliers allow.
+EVALUATIONS = 30
 #: A root is sought again when the precise multipliers differ from the routine ones by more than this.
 POLISH = 1e-9
 #: Multipliers this near the unit circle together cross it together, and points this near in s are one.
@@ -39,9 +45,11 @@ Test = Callable[[ComplexArray], float]
 
 def special_points(system: CycleCurve, arc: Arc) -> list[Event]:
     changed = set(arc.changed().tolist())
-    if not changed or max(arc.start.data.floquet.error, arc.end.data.floquet.error) > TRUSTED:
+    if not changed or not all(trusted(node.data.floquet) for node in (arc.start, arc.end)):
         return []
     events = []
+    if system.box is None:  # On a family the first test is not a turn.
+        changed.discard(TURN)
     if changed & {TURN, FOLD} and not arc.start.data.shelter:
         events += _through_one(system, arc, TURN in changed, FOLD in changed)
     if FLIP in changed:
@@ -52,17 +60,25 @@ def special_points(system: CycleCurve, arc: Arc) -> list[Event]:
     return events
 
 
+def trusted(floquet: Floquet) -> bool:
+    return floquet.error + floquet.lag < TRUSTED
+
+
 def locate(arc: Arc, test: Test, *, singular: bool = False) -> tuple[float, Node]:
     """The zero of a function of the multipliers, as the precise ones give it."""
 
+    calls = count()
+
     def value(offset: float, node: Node) -> float:
         result = test(node.data.logs) + offset
-        return result if singular or abs(result) > EXACT else 0.0
+        settled = abs(result) <= EXACT + node.data.floquet.error / 100 or next(calls) > EVALUATIONS
+        return 0.0 if settled and not singular else result
 
     root = arc.singular_root if singular else arc.root
     s, node = root(partial(value, 0.0))
     offset = test(node.data.precise.across(node.data.neutral)) - test(node.data.logs)
     if abs(offset) > POLISH and value(offset, arc.start) * value(offset, arc.end) < 0:
+        calls = count()
         return root(partial(value, offset))
     return s, node
 
@@ -89,9 +105,9 @@ def _turn(node: Node) -> float:
 
 
 def _verified(arc: Arc, kind: str, s: float, node: Node, target: float) -> list[Event]:
-    if abs(distance(node.data.precise.across(node.data.neutral), target)) <= VERIFIED + log_noise(
-        node.data.floquet
-    ):
+    miss = abs(distance(node.data.precise.across(node.data.neutral), target))
+    slope = abs(distance(arc.end.data.logs, target) - distance(arc.start.data.logs, target)) / arc.length
+    if miss <= max(VERIFIED + log_noise(node.data.floquet), min(ROUGHLY, NEARBY * slope)):
         return [Event(kind, node, s, _details(node))]
     if arc.shortest:
         return []

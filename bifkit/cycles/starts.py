@@ -17,7 +17,7 @@ from bifkit.cycles.floquet import precise_floquet
 from bifkit.cycles.hopf import MIXTURES, hopf_cycle, hopf_waves, oscillation
 from bifkit.cycles.memory import require_memory
 from bifkit.cycles.neutral import held, neutral_directions
-from bifkit.cycles.refine import converged_cycle
+from bifkit.cycles.refine import converged_cycle, is_cycle
 from bifkit.cycles.system import CycleFamily, CycleSystem
 from bifkit.cycles.waves import even_part, shift_modes
 from bifkit.fields.scales import Scales
@@ -75,8 +75,9 @@ class Departures:
             return self._from_multiple(cycle, multiplicity)
         tangents = crossing_tangents(self.system, cycle)
         if known is not None:
-            row = known.tangent * known.weights**2
-            tangents.sort(key=lambda tangent: abs(tangent @ row) / np.linalg.norm(tangent * known.weights))
+            head = self.system.node(known.data, known.tangent) or known
+            row = head.tangent * head.weights**2
+            tangents.sort(key=lambda tangent: abs(tangent @ row) / np.linalg.norm(tangent * head.weights))
         return self._branching(
             cycle, [sense * tangent for tangent in tangents[:1] for sense in (1, -1)], FROM_CYCLE
         )
@@ -92,7 +93,7 @@ class Departures:
         """The branch or the family through the cycle near `guess`, with the parameter growing."""
         found = converged_cycle(guess)
         solution, dimension = found or (held(guess, 1), 0)
-        if solution is None:
+        if solution is None or not is_cycle(solution, guess):
             return None
         cycle, system = solution.cycle, self.family if dimension else self.system
         if dimension:
@@ -112,6 +113,8 @@ class Departures:
         data = CycleData(cycle, precise_floquet(cycle), shelter=SHELTER * size)
         for tangent in tangents:
             system, head = self.system, self.system.node(data, tangent)
+            if head is not None and len(tangents) == MIXTURES:
+                head = self._aimed(head, first * (size or 1.0))
             if head is None:
                 continue
             member = (
@@ -126,6 +129,11 @@ class Departures:
             if node is not None:
                 departures.append(Departure(system, node, head))
         return departures
+
+    def _aimed(self, head: Node, step: float) -> Node | None:
+        """`head`, turned from a guessed direction towards a branch."""
+        x = self.system.equations(head).approach(head.x + step * head.tangent, [step], step / 3)
+        return self.system.node(head.data, x - head.x)
 
     def _continues(self, member: Node) -> bool:
         """Whether cycles lie along a tangent at these same parameters, out to where nonlinear terms tell."""

@@ -13,6 +13,8 @@ from bifkit.cycles import collapse
 from bifkit.cycles.collocation import Solution, projection
 from bifkit.cycles.curve import CycleCurve
 from bifkit.cycles.cycle import Flow
+from bifkit.cycles.description import log_noise
+from bifkit.cycles.indicators import FOLD, TURN
 from bifkit.cycles.infinite_period import infinite_period, runaway
 from bifkit.cycles.neutral import unforced
 from bifkit.cycles.special_points import special_points
@@ -21,6 +23,10 @@ from bifkit.results.branch import End
 
 #: A family is followed until its orbits are this many times the states' scale, or dip to this share of it.
 FAMILY_REACH, FAMILY_DEPTH = 1e3, 1e-20
+#: In a piecewise linear model a branch may turn into a family. So many cycles in a row show that it has.
+UPRIGHT = 3
+#: A drift below this share of the push that causes it is the error of the mesh.
+DRIFT_NOISE = 1e-7
 
 
 class CycleSystem(CycleCurve):
@@ -40,7 +46,20 @@ class CycleSystem(CycleCurve):
         return min(super().longest_step(node), collapse.longest_step(node))
 
     def arrival(self, nodes: list[Node]) -> Event | End | None:
+        if (
+            self.flow.kinked
+            and self.box
+            and len(nodes) > 1
+            and nodes[0].tests[FOLD]
+            and all(map(_upright, nodes[-UPRIGHT:]))
+        ):
+            return End("family", "runs into a family of cycles")
         return collapse.arrival(self, nodes) or infinite_period(self, nodes) or runaway(nodes)
+
+
+def _upright(node: Node) -> bool:
+    """Whether a cycle is neutral, and its branch does not move the parameter."""
+    return not node.tests[FOLD] and abs(node.tests[TURN]) <= node.noise[TURN]
 
 
 class CycleFamily(CycleSystem):
@@ -63,6 +82,22 @@ class CycleFamily(CycleSystem):
         cycle, pins = origin.data.cycle, origin.data.pins
         along = [origin.tangent, *(pin / np.linalg.norm(pin * origin.weights) for pin in pins)]
         return along + forcings, [projection(cycle, pin) for pin in pins] + conditions
+
+    def node_at(self, solution: Solution, origin: Node, step: float) -> Node | None:
+        """Its first test is the drift that a change of the diagram's parameter would cause."""
+        node = super().node_at(solution, origin, step)
+        if node is not None and len(self.vary) == 1 and not node.data.pins:
+            node.tests[TURN], node.noise[TURN] = solution.drift(self.field.index(self.vary[0]))
+            node.noise[TURN] *= DRIFT_NOISE + log_noise(solution.floquet)
+        return node
+
+    def examine(self, arc: Arc) -> list[Event]:
+        """A member with no drift survives a change of the parameter: a branch of cycles crosses there."""
+        events = special_points(self, arc)
+        if TURN in arc.changed():
+            s, node = arc.root(lambda node: node.tests[TURN])
+            events.append(Event("BPC", node, s, {"stable": False}))
+        return events
 
     def arrival(self, nodes: list[Node]) -> Event | End | None:
         return super().arrival(nodes) or runaway(nodes, FAMILY_REACH, FAMILY_DEPTH)
