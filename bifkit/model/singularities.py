@@ -24,6 +24,7 @@ RADII = tuple(sympy.Rational(1, 2**k) for k in range(1, 12))
 # What the terms left out may add to the third derivative at the radius, relative to the leading term.
 TRUNCATION = 1e-13
 SPARE_TERMS = 3  # the last few coefficients must be negligible, to show that the series has converged
+MAX_FACTORED_DEGREE = 3  # factorising a numerator of higher degree could take long
 
 
 class SeriesPatch(sympy.Function):
@@ -64,15 +65,13 @@ def _could_cancel(product: Expr) -> bool:
     if not divisors or not outer_functions(product):
         return False
     inside = set().union(*(function.free_symbols for function in outer_functions(product)))
-    return any(
-        (outer_functions(d) and (find_zero(d) or not _is_sigmoid(d)))
-        or (not outer_functions(d) and d.free_symbols & inside)
-        for d in divisors
-    )
-
-
-def _is_sigmoid(divisor: Expr) -> bool:
-    return bool(divisor.is_Add and any(term.is_number for term in divisor.args))
+    for divisor in divisors:
+        if not outer_functions(divisor):
+            if divisor.free_symbols & inside:
+                return True
+        elif find_zero(divisor) or not any(term.is_number for term in sympy.Add.make_args(divisor)):
+            return True  # with no constant term, as in b - b*exp(v), a common factor may hide the zero
+    return False
 
 
 def _patch_product(product: Expr) -> Expr | None:
@@ -88,7 +87,7 @@ def _patch_product(product: Expr) -> Expr | None:
 def _factor_polynomial(factor: Expr) -> Expr:
     """The slow way to find V + 40 in a numerator that was multiplied out."""
     powers = factor.atoms(sympy.Pow) if factor.is_Add and is_small(factor) else None
-    if powers is None or not all(p.exp.is_Integer and abs(p.exp) <= SPARE_TERMS for p in powers):
+    if powers is None or not all(p.exp.is_Integer and abs(p.exp) <= MAX_FACTORED_DEGREE for p in powers):
         return factor
     hidden = {function: sympy.Dummy() for function in factor.atoms(sympy.Function, sympy.Min, sympy.Max)}
     return sympy.factor(factor.xreplace(hidden)).xreplace({dummy: f for f, dummy in hidden.items()})
