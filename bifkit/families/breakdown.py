@@ -39,6 +39,7 @@ class Breakdown:
 
     def __init__(self, p: Array) -> None:
         self.p = p
+        self._reduced: dict[Chart, Array] = {}
 
     def selective(self, chart: Chart) -> Array:
         """Yudovich's selective function <L, f(u, p)> on the family, with L the unit left null vectors."""
@@ -46,8 +47,10 @@ class Breakdown:
 
     def reduced(self, chart: Chart) -> Array:
         """The same off the family, where the other equations hold: its zeros are exactly the equilibria."""
-        found = displaced(chart, self.p)
-        return np.full(chart.dimension, np.nan) if found is None else -found[1]
+        if chart not in self._reduced:
+            found = displaced(chart, self.p)
+            self._reduced[chart] = np.full(chart.dimension, np.nan) if found is None else -found[1]
+        return self._reduced[chart]
 
     def both(self, chart: Chart) -> Array:
         return np.append(self.selective(chart), self.reduced(chart))

@@ -16,6 +16,7 @@ from bifkit.errors import ComputationError, InputError
 from bifkit.families.breakdown import Breakdown
 from bifkit.families.cause import explain
 from bifkit.families.chart import Chart
+from bifkit.families.extent import to_scale
 from bifkit.families.member import Member, columns
 from bifkit.families.nearest import Find, around_initial_state
 from bifkit.families.remains import equilibrium_point, motion, survivors
@@ -61,7 +62,7 @@ def trace_family(
     scales, finds = around_initial_state(field)
     if finds[0].chart is None:
         return _isolated(field, scales, finds)
-    start = _in_section(finds[0].chart, section)
+    start = _in_section(to_scale(finds[0].chart), section)
     drifts = bool(perturb or start.fast_rate)
     breakdown = Breakdown(perturbed) if drifts and not section.count and start.dimension <= 2 else None
     drawn = sample(start, section, controls, breakdown)
@@ -166,7 +167,7 @@ def _remains(
 ) -> dict[str, Any]:
     fields = motion(drawn, p, section, coordinate)
     lost = np.isnan(next(iter(fields["slow_manifold"].values()))).all()
-    fields["order"] = order = 1 if lost else Breakdown(p).order(drawn.charts)
+    fields["order"] = order = 1 if lost else (breakdown or Breakdown(p)).order(drawn.charts)
     if order is None:
         drawn.notes.append("The family persists: under this perturbation the drift is zero to rounding")
     elif order > 1:

@@ -18,6 +18,8 @@ from bifkit.linalg.spectrum import NOISE, eigenvalues, magnitude, rightmost_firs
 
 #: Deflation and the error of the member itself cost about this factor on the noise of an eigenvalue.
 DEFLATION_LOSS = 50
+#: An unknown below this, in scaled units, is what Newton's method leaves of a zero.
+ZERO = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,7 @@ def _deflated_eigenvalues(matrix: Array, null: Array) -> ComplexArray:
 
 def snapped(chart: Chart) -> Array:
     """The chart's point, with an extinct species at exactly zero."""
-    u = chart.u
+    u = np.where(np.abs(chart.u) < ZERO * chart.units, 0.0, chart.u)
     for bound in (chart.field.lower, chart.field.upper):
         u = np.where(np.abs(u - bound) <= BOUND_SLACK * chart.units, bound, u)
     return u

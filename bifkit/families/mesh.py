@@ -31,6 +31,8 @@ REFINEMENTS = 6
 MOST_NODES = 3000
 #: A new node keeps this many spacings from the others. Those on bounds may crowd more, and corners fully.
 CLEARANCE = (0.7, 0.45, 1e-6)
+#: The least cosine between the tangent planes of neighbours. A node that turns more is on another family.
+ALIGNED = 0.85
 #: A family that passes the first multiple of the size of its start is unbounded, and covered up to the second.
 WIDE_WINDOW, WINDOW = 100.0, 4.0
 
@@ -169,6 +171,8 @@ class _Growth:
     def _settle(self, chart: Chart | None, parent: Chart, frame: Array) -> None:
         """Add a proposed node, or the points on the bounds and corners that it has passed or come near."""
         if chart is None or not _belongs(chart) or parent.distance(chart.u) > 4 * self.spacing:
+            return
+        if np.linalg.svd(parent.right.T @ chart.right, compute_uv=False).min() < ALIGNED:
             return
         slopes = np.tile(np.linalg.norm(_frame(chart, self.section), axis=1), 2)
         # A bound that the family lies in, or runs parallel to, is never met.

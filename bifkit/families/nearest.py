@@ -14,6 +14,7 @@ from bifkit.equilibria.newton import solve_equilibrium
 from bifkit.equilibria.roots import Search
 from bifkit.errors import ComputationError
 from bifkit.families.chart import CONVERGED, ROUNDING, Chart, measure
+from bifkit.families.member import ZERO
 from bifkit.families.recognition import recognise
 from bifkit.families.sections import STRIDE
 from bifkit.families.slow import slow_chart
@@ -106,7 +107,7 @@ def nearby(field: VectorField, target: Array, p: Array, scales: Scales, known: l
             chart = _slide(chart, target, ruler)
             finds.append(Find(chart.u, chart))
         elif exact:
-            finds.append(Find(u, None))
+            finds.append(Find(np.where(np.abs(u) < ZERO * scales.state, 0.0, u), None))
     return sorted(finds, key=lambda find: (round(_gap(find.u, target, ruler), 9), find.chart is None))
 
 

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy.linalg import lapack
 
 from bifkit.arrays import Array, ComplexArray
-from bifkit.families.chart import ROUNDING, Chart, singular_chart
+from bifkit.families.chart import ROUNDING, Chart, singular_chart, spread
 from bifkit.families.nullspace import DENSE_SIZE
 from bifkit.fields.vector_field import VectorField
 from bifkit.linalg.matrices import dense
 
 if TYPE_CHECKING:
     from bifkit.fields.scales import Scales
+    from bifkit.fields.spatial_field import SpatialField
 
 #: A scaled singular value below this may be zero. It is generous, since the walk decides.
 NULL = 1e-7
+#: On a grid it is this share of the slowest rate of the model, but no less than rounding leaves.
+GRID_NULL, LEAST_NULL = 1e-5, 1e-14
 #: The scaled distance over which sigma must stay at rounding level. A fold gives 1e-2 there.
 REACH = 0.1
 #: A family that curls up too tightly to go that far in `WALK_STEPS` must at least go this far.
@@ -91,8 +94,19 @@ def _clearly_regular(field: VectorField, u: Array, p: Array, scales: Scales) -> 
 def null_chart(field: VectorField, u: Array, p: Array, typical: Array) -> Chart | None:
     """The chart of the whole null space of the Jacobian; None if the Jacobian is regular."""
     found = singular_chart(field, u, p, typical)
-    nullity = 0 if found is None else int(np.count_nonzero(found[0] < NULL))
+    nullity = 0 if found is None else int(np.count_nonzero(found[0] < _null_level(found[1])))
     return found[1].narrowed(nullity) if found and nullity else None
+
+
+def _null_level(chart: Chart) -> float:
+    """On a fine grid transport makes up an equation's terms, and a regular smooth mode is small beside them."""
+    if chart.field.model.space is None:
+        return NULL
+    field = cast("SpatialField", chart.field)
+    sizes = np.zeros(len(field.model.states))
+    np.maximum.at(sizes, field.state_of, chart.units / spread(field))
+    slowest = field.slowest_rate(chart.p, np.where(sizes > 0, sizes, sizes.max()))
+    return float(np.clip(GRID_NULL * slowest / (chart.rates / chart.units).max(), LEAST_NULL, NULL))
 
 
 def confirmed(chart: Chart) -> Chart | None:

@@ -33,7 +33,7 @@ def test_a_near_miss_in_space_and_the_way_back():
 
 
 def test_three_competitors_fill_a_triangle():
-    family = trace_family(load("competition").with_space(points=8))
+    family = trace_family(load("competition").with_space(points=12))
     assert (family.dimension, family.cause) == (2, "cosymmetry")
     assert_allclose(family["u1"] + family["u2"] + family["u3"], 1, atol=1e-10)
     assert_allclose([family[name].max() for name in ("u1", "u2", "u3")], 1, atol=1e-10)
