@@ -64,8 +64,12 @@ def draw_space_time(
     coordinate: str = "x",
     ax: Any = None,
     surface: bool = False,
+    color: str | None = None,
 ) -> Any:
-    """A field, given against (t, grid), as a map in colour; or as a surface, if asked or on 3-D axes."""
+    """A field, given against (t, grid), as a map in colour; or as a surface, if asked or on 3-D axes.
+
+    `color` gives a surface one shaded colour, so that those of several fields can be told apart.
+    """
     surface = surface or (ax is not None and ax.name == "3d")
     if len(t) < 2:
         raise InputError("a picture in space and time needs more than one time")
@@ -74,7 +78,8 @@ def draw_space_time(
     field = _resampled(_resampled(field, t, times).T, grid, places).T
     if surface:
         ax = axes_for(ax, coordinate, "t", name)
-        look = {"cmap": COLORMAP, "linewidth": 0, "antialiased": False, "rasterized": True}
+        paint = {"color": color} if color else {"cmap": COLORMAP}
+        look = {**paint, "linewidth": 0, "antialiased": False, "rasterized": True}
         ax.plot_surface(*np.meshgrid(places, times), field, rstride=1, cstride=1, **look)
         return ax
     ax = axes_for(ax, coordinate, "t")
@@ -115,7 +120,9 @@ def draw_motion(
     states = chosen(names[against_time:], values)
     if profiles is not None and grid is not None and len(names) <= 1 and not against_time:
         field = profiles[states[0]]
-        return draw_space_time(t, grid, field, states[0], coordinate=coordinate, ax=ax, surface=surface)
+        return draw_space_time(
+            t, grid, field, states[0], coordinate=coordinate, ax=ax, surface=surface, color=color
+        )
     if surface:
         raise InputError("a surface shows one field of a model in space")
     if against_time or len(names) not in (2, 3):

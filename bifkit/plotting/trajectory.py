@@ -10,12 +10,17 @@ from numpy.typing import ArrayLike
 
 from bifkit.errors import InputError
 from bifkit.plotting.dispatch import draw
+from bifkit.plotting.figures import axes_for, next_color
+from bifkit.plotting.legends import add_entry
 from bifkit.plotting.motion import chosen, draw_motion, draw_series
 from bifkit.plotting.typesetting import typeset
 from bifkit.results.trajectory import Trajectory
 
 #: Rows of a space-time map, evenly spaced in time whatever the solver's steps were.
 MAP_ROWS = 1000
+START = {"marker": "o", "markevery": [0], "markerfacecolor": "white", "markersize": 4}
+#: The curves of neighbouring nodes lie so close that only fine lines stay apart.
+NODE_LINE = 0.4
 
 
 @draw.register(Trajectory)
@@ -30,11 +35,18 @@ def draw_trajectory(
     during: tuple[float, float] | None = None,
     at: ArrayLike | None = None,
     surface: bool = False,
+    nodes: bool = False,
+    mark_start: bool = False,
 ) -> Axes:
-    """`during` limits the picture to an interval of time. `at` draws profiles in space at those times."""
+    """`during` limits the picture to an interval of time. `mark_start` rings the first point of each curve.
+
+    In space, `at` draws profiles at those times, and `nodes` the value at every node against time.
+    """
     style = {"linestyle": linestyle, "linewidth": linewidth}
     look: dict[str, Any] = {key: value for key, value in style.items() if value is not None}
     look |= {"ax": ax, "label": label, "color": color}
+    if mark_start:
+        look |= START
     space = trajectory.model.space
     if at is not None:
         return _draw_profiles(trajectory, names, np.atleast_1d(np.asarray(at, dtype=float)), look)
@@ -43,6 +55,8 @@ def draw_trajectory(
     t = trajectory.t[rows]
     if not len(t):
         raise InputError(f"the trajectory has no sample from t = {start:g} to {end:g}")
+    if nodes:
+        return _draw_nodes(trajectory, names, rows, look)
     values = {
         name: trajectory.values[name][rows]
         for name in (trajectory.values if names else trajectory.model.states)
@@ -55,6 +69,25 @@ def draw_trajectory(
         profiles = trajectory(t)
     where: dict[str, Any] = {"profiles": profiles, "grid": trajectory.grid, "coordinate": space.coordinate}
     return draw_motion(t, values, names, surface=surface, **where, **look)
+
+
+def _draw_nodes(trajectory: Trajectory, names: tuple[str, ...], rows: slice, look: dict[str, Any]) -> Axes:
+    if trajectory.profiles is None:
+        raise InputError("nodes=True draws the nodes of a grid, and the model has no [space] table")
+    fields = chosen(names or trajectory.model.states, trajectory.profiles)
+    ax, label, color = axes_for(look.pop("ax"), "t"), look.pop("label"), look.pop("color")
+    for name in fields:
+        shade, entry = color or next_color(ax), ", ".join(filter(None, [typeset(name), label]))
+        ax.plot(
+            trajectory.t[rows],
+            trajectory.profiles[name][rows],
+            color=shade,
+            **{"linewidth": NODE_LINE} | look,
+        )
+        add_entry(ax, entry, color=shade)
+    ax.set_ylabel("values at the nodes")
+    ax.margins(x=0)
+    return ax
 
 
 def _draw_profiles(trajectory: Trajectory, names: tuple[str, ...], times: Any, look: dict[str, Any]) -> Axes:
