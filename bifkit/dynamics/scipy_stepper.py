@@ -15,11 +15,13 @@ from bifkit.dynamics.accuracy import ABSOLUTE_BELOW, HELD_WITHIN, Accuracy
 from bifkit.dynamics.stepper import Stretch, smooth_stretch
 from bifkit.dynamics.tableaus import SAMPLES_PER_STEP
 from bifkit.fields.vector_field import VectorField
+from bifkit.linalg.banded import Layout, find_layout
 from bifkit.linalg.matrices import dense, rescaled
 from bifkit.linalg.spectrum import eigenvalues
 from bifkit.results.trajectory import CLUSTER, STENCIL
 
-#: Up to this size LSODA's compiled steps and dense factors beat the sparse BDF, which steps in Python.
+#: Up to this size LSODA uses dense factors. Above it, it uses a band if the Jacobian is one: either way
+#: its compiled steps beat the sparse BDF, which steps in Python.
 DENSE_SIZE = 200
 #: The unknowns are scaled afresh when the size of one has changed by this factor.
 RESCALE_AFTER = 1e3
@@ -33,6 +35,12 @@ PARTS = 4
 STUCK_STEPS, STUCK_PRODUCT = 1000, 0.4
 
 
+def _band_of(field: VectorField, p: Array, u: Array) -> Layout | None:
+    """The order of the unknowns in which the Jacobian is a band with no borders, if there is one."""
+    layout = find_layout(field.jacobian(u, p)) if field.sparse else None
+    return layout if layout is not None and layout.size == field.size else None
+
+
 class ScipyStepper:
     """Solves for v = u / s, where s is the recent size of each population and the scale of other unknowns.
 
@@ -42,7 +50,8 @@ class ScipyStepper:
     """
 
     def __init__(self, field: VectorField, p: Array, accuracy: Accuracy, *, stiff: bool = True) -> None:
-        self.name = "dop853" if not stiff else "lsoda" if field.size <= DENSE_SIZE else "bdf"
+        self._band = _band_of(field, p, accuracy.scale) if stiff and field.size > DENSE_SIZE else None
+        self.name = "dop853" if not stiff else "lsoda" if field.size <= DENSE_SIZE or self._band else "bdf"
         self.steps, self.failed = 0, False
         self._field, self._p, self._accuracy = field, p, accuracy
         self._solver: Any = None
@@ -82,7 +91,7 @@ class ScipyStepper:
             solver.step()
         except (ValueError, RuntimeError):  # A Jacobian that is not finite cannot be factorised.
             return False
-        finished, u = solver.status == "finished", solver.y * self._scale
+        finished, u = solver.status == "finished", solver.y[self._rank] * self._scale
         if not (finished or solver.t - before > SHORTEST * before) or not np.isfinite(u).all():
             return False
         self._length = solver.t - before
@@ -97,7 +106,7 @@ class ScipyStepper:
             return ()
         parts = SAMPLES_PER_STEP if self.name == "dop853" else PARTS
         times = self._solver.t_old + self._length * np.arange(1, parts) / parts
-        states = self._solver.dense_output()(times).T * self._scale
+        states = self._solver.dense_output()(times)[self._rank].T * self._scale
         return zip((self._origin + times).tolist(), map(self._held, states), strict=True)
 
     def _held(self, u: Array) -> Array:
@@ -119,9 +128,10 @@ class ScipyStepper:
         before, self._seen = self._seen, (self._solver, self._solver and self._solver.njev)
         if self._solver is None or before != self._seen:
             return
-        fastest = np.abs(eigenvalues(self._jacobian(self._solver.t, self._solver.y))).max()
+        jacobian = self._jacobian(self._solver.t, self._solver.y[self._rank])
+        fastest = np.abs(jacobian.diagonal() if self._band else eigenvalues(jacobian)).max()
         if self._length * fastest > STUCK_PRODUCT:
-            self.name, self._solver = "bdf", None
+            self.name, self._band, self._solver = "bdf", None, None
 
     def _start(self, until: float) -> None:
         from scipy import integrate
@@ -135,21 +145,28 @@ class ScipyStepper:
         dying = accuracy.population & (self.u > 0) & (self._scale <= RESCALE_AFTER * accuracy.smallest)
         self._dead = np.flatnonzero(dying)
         options: dict[str, Any] = {"rtol": accuracy.tolerance, "atol": accuracy.tolerance * ABSOLUTE_BELOW}
-        if self.name != "dop853":
+        if self._band and (accuracy.population & (accuracy.sizes(self.u) == 0)).any():
+            self.name, self._band = "bdf", None  # Only the exact Jacobian keeps an absent population so.
+        order = self._band.order if self._band else None
+        self._order, self._rank = (slice(None),) * 2 if order is None else (order, np.argsort(order))
+        if self._band:  # LSODA takes a band by differences; how to pass one depends on SciPy's version.
+            options |= {"lband": self._band.width, "uband": self._band.width}
+        elif self.name != "dop853":
             options["jac"] = self._jacobian
         if self.name == "lsoda":  # It starts as a non-stiff method, and gives up if its first step is stiff.
             fastest = np.abs(self._jacobian(0.0, self.u / self._scale)).sum(axis=1).max()
             if math.inf > fastest * (until - self.t) > 1:
                 options["first_step"] = 1 / fastest
         solver = getattr(integrate, self.name.upper())
-        self._solver = solver(self._rate, 0.0, self.u / self._scale, until - self.t, **options)
+        self._solver = solver(self._rate, 0.0, (self.u / self._scale)[self._order], until - self.t, **options)
 
     def _rate(self, t: float, v: Array) -> Array:
-        return self._field.rate(v * self._scale, self._p, self._origin + t) / self._scale
+        rate = self._field.rate(v[self._rank] * self._scale, self._p, self._origin + t)
+        return (rate / self._scale)[self._order]
 
     def _jacobian(self, t: float, v: Array) -> Matrix:
         """The column of an absent population is left out, so that rounding cannot bring it to life."""
         absent = self._accuracy.population & (self._accuracy.sizes(v) == 0)
         jacobian = self._field.jacobian(v * self._scale, self._p, self._origin + t)
         jacobian = rescaled(jacobian, 1 / self._scale, np.where(absent, 0.0, self._scale))
-        return dense(jacobian) if self.name == "lsoda" else jacobian
+        return dense(jacobian) if self.name == "lsoda" and not self._band else jacobian

@@ -14,6 +14,7 @@ from bifkit.fields.schemes.upwind import upwind_correction, velocity
 from bifkit.fields.spatial_background import Background
 from bifkit.fields.spatial_formulas import Formulas, varying_names
 from bifkit.fields.spatial_grid import grid_operators
+from bifkit.fields.spatial_rate import LocalRate
 from bifkit.fields.spatial_terms import Assembly, Term, Transport
 from bifkit.model import Model, Space
 
@@ -47,6 +48,7 @@ class Discretisation:
         #: The places among the flattened nodal values of those that no boundary condition holds.
         self.free: NDArray[np.intp] = np.flatnonzero(~held)
         self._parts: dict[str, tuple[list[Term], Assembly]] = {}
+        self._rates: dict[str, LocalRate] = {}
 
     def part(self, name: str) -> tuple[list[Term], Assembly]:
         """The terms of `reaction`, `diffusion`, `advection` or the `whole`, and the assembly of their Jacobian."""
@@ -54,6 +56,12 @@ class Discretisation:
             terms = self._terms(name)
             self._parts[name] = terms, Assembly(terms, self.free)
         return self._parts[name]
+
+    def local_rate(self, name: str) -> LocalRate:
+        """The compiled sum of the terms of a part, for a local scheme."""
+        if name not in self._rates:
+            self._rates[name] = LocalRate(self.part(name)[0])
+        return self._rates[name]
 
     @cached_property
     def written_terms(self) -> list[Term]:

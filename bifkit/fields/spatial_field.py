@@ -38,7 +38,7 @@ class SpatialField(VectorField):
         self.space, self.operators = self.discretisation.space, self.discretisation.operators
         self._background = self.discretisation.background
         self._terms, self._assembly = self.discretisation.part(part)
-        self._states = len(model.states)
+        self._part, self._states = part, len(model.states)
         self._choose_unknowns(self.discretisation.free)
 
     def _choose_unknowns(self, places: NDArray[np.intp]) -> None:
@@ -139,7 +139,10 @@ class SpatialField(VectorField):
 
     def rate(self, u: Array, p: Array, t: float = 0.0) -> Array:
         table = self._table(u, p, t)
-        return self._summed(lambda term: term.program.values(term.inputs(table), p))[0]
+        if self.space.scheme not in LOCAL:
+            return self._summed(lambda term: term.program.values(term.inputs(table), p))[0]
+        total = self.discretisation.local_rate(self._part)(table.reshape(len(table), -1), p).ravel()
+        return total if self._whole else total.take(self._places)
 
     def rates(self, states: Array, p: Array) -> Array:
         table = self._table(states, p)

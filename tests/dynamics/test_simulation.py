@@ -225,3 +225,16 @@ def test_splitting_has_order_two():
         abs(simulate(model, 1, method="splitting", step=h).profile["P"] - exact).max() for h in (0.02, 0.01)
     ]
     assert math.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "no-flux"])
+def test_a_large_grid_is_solved_as_a_band(boundary):
+    model = load("predator_prey").with_space(points=110, boundary=boundary)
+    banded = simulate(model, 0.05)
+    assert banded.methods == ("lsoda",)
+    assert banded.profile["v"] == pytest.approx(simulate(model, 0.05, method="dop853").profile["v"], rel=1e-6)
+
+
+def test_an_absent_population_stays_absent_on_a_large_grid():
+    model = load("predator_prey").with_space(points=110).with_initial(v=0)
+    assert not simulate(model, 5).profiles["v"].any()
