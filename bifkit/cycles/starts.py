@@ -137,13 +137,14 @@ class Departures:
 
     def _continues(self, member: Node) -> bool:
         """Whether cycles lie along a tangent at these same parameters, out to where nonlinear terms tell."""
-        size = member.data.cycle.sizes.amplitude or 1.0
+        size, bend = member.data.cycle.sizes.amplitude or 1.0, np.inf
         for step in np.array(PROBES) * size:
             guess = member.x + step * member.tangent
             solution = self.family.solve(member, step, guess)
             if solution is None:
                 return False
-            if np.linalg.norm((solution.x - guess) * member.weights) > BENT * step:
+            before, bend = bend, float(np.linalg.norm((solution.x - guess) * member.weights) / step)
+            if bend > max(BENT, 2 * before):
                 break
         return True
 
