@@ -38,7 +38,9 @@ class DiagramFamily(FamilySystem):
     def __init__(
         self, survey: Survey, chart: Chart, heading: Array | None, breakdown: Breakdown | None
     ) -> None:
-        super().__init__(chart, whole(chart.field).path(chart, heading), breakdown and breakdown.linear)
+        super().__init__(
+            chart, whole(chart.field).path(chart, heading), breakdown.linear if breakdown else None
+        )
         self.box = Box(survey.ranges)
         self.varied = {name: float(chart.p[chart.field.index(name)]) for name in self.box.names}
         self.place = self.box.place(np.array(list(self.varied.values())))

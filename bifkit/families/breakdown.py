@@ -158,7 +158,7 @@ def _newton(function: Function, start: Chart, leash: float) -> tuple[Chart, floa
         slopes, value = np.transpose(changes) / (2 * difference), function(chart)
         if not (np.isfinite(slopes).all() and np.isfinite(value).all()):
             return None
-        ahead = chart.step(-np.linalg.lstsq(slopes, value, rcond=NULL)[0])
+        ahead = chart.step(-np.linalg.pinv(slopes, rcond=NULL).astype(float) @ value)
         if ahead is None or start.distance(ahead.u) > leash:
             return None
         if np.linalg.norm(value) <= ROUNDING:

@@ -79,7 +79,9 @@ class Chart:
     def slow_velocity(self, rate: Array) -> Array:
         """dxi/dt for this value of f: its projection onto the tangents along the fast directions."""
         try:
-            return np.linalg.solve(self.covectors.T @ self.tangents, self.covectors.T @ rate)
+            return np.asarray(
+                np.linalg.solve(self.covectors.T @ self.tangents, self.covectors.T @ rate), float
+            )
         except np.linalg.LinAlgError:
             return np.full(self.dimension, np.nan)
 

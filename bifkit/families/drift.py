@@ -85,7 +85,7 @@ def drift_at(member: Member, p: Array, anchor: Array) -> Drift | None:
 
 
 def _fast_solver(chart: Chart) -> tuple[Solver, float]:
-    """Solves J d + T m / length = b for a d in the fast directions, which the left null vectors annihilate."""
+    """Solves J d + T m / length = b for a d that is fast: the left null vectors annihilate it."""
     jacobian = rescaled(chart.field.jacobian(chart.u, chart.p), 1 / chart.rates, chart.units)
     along, rows = chart.tangents / chart.rates[:, None], chart.covectors.T * chart.units
     length, corner = float(np.linalg.norm(along)), np.zeros((chart.dimension,) * 2)
@@ -112,7 +112,7 @@ def _calculus(degree: int) -> tuple[Array, Array]:
     series = np.linalg.inv(vandermonde)
     derivative = vandermonde[:, :-1] @ chebyshev.chebder(series)
     integral = vandermonde @ chebyshev.chebint(series[:-1])
-    return derivative, integral - integral[degree // 2]
+    return np.asarray(derivative, float), integral - integral[degree // 2]
 
 
 def _collocate(chart: Chart, anchor: Array, target: Array, degree: int, span: float) -> Drift | None:

@@ -33,7 +33,7 @@ def solve_for_family(model: Model, parameters: Sequence[str], *, dimension: int 
     """Values of `parameters`, near the model's own, at which it has a family of at least this dimension.
 
     The result is a `FAM` point: a member of that family. `model.with_parameters(point.parameters)` is the
-    model that has it. Where the conditions leave the parameters some freedom, they move as little as they can.
+    model that has it. Where the conditions leave some freedom, the parameters move as little as they can.
     """
     model.require_autonomous("a family of equilibria")
     names = checked_parameters(model, parameters)
@@ -49,8 +49,8 @@ def solve_for_family(model: Model, parameters: Sequence[str], *, dimension: int 
     charts = [chart for u in starts if (chart := family_near(field, u, p, scales, indices, dimension))]
     if not charts:
         raise ComputationError(
-            f"no family was found by moving {', '.join(names)}; let more parameters move, or start from values "
-            "and an initial state nearer to one"
+            f"no family was found by moving {', '.join(names)}; let more parameters move, or start from "
+            "values and an initial state nearer to one"
         )
     nearest = min(
         charts, key=lambda c: (round(float(np.linalg.norm((c.p - p) / _sizes(field, p))), 6), not c.inside)

@@ -88,7 +88,7 @@ def _in_section(chart: Chart, section: Section) -> Chart:
     reached = section.reach(chart)
     if reached is None or (section.count and not (reached.inside and (reached.exact or reached.fast_rate))):
         raise ComputationError(
-            "no member within the bounds was found that meets `where`; check its values, or start nearer to one"
+            "no member within the bounds was found that meets `where`; check its values, or start nearer"
         )
     if not section.cuts(reached):
         raise InputError("the conditions of `where` are not independent along the family; leave one out")
@@ -110,7 +110,7 @@ def _isolated(field: VectorField, scales: Scales, finds: list[Find]) -> Family:
         model=field.model,
         dimension=0,
         cause=None,
-        evidence=f"the smallest eigenvalue has modulus {smallest:.3g}, and no equilibria extend from the point",
+        evidence=f"the smallest eigenvalue has modulus {smallest:.3g}, and no family leaves the point",
         start=point,
         values={name: np.array([value]) for name, value in point.state.items()},
         stable=np.array([bool(point.stable)]),
@@ -185,7 +185,8 @@ def _remains(
 def _point(
     drawn: Sample, row: int, kind: str, details: dict[str, Any], drift: Mapping[str, Array] | None
 ) -> Point:
-    point = Point(**drawn.members[row].describe() | {"type": kind} | details)
+    fields: dict[str, Any] = drawn.members[row].describe() | {"type": kind} | details
+    point = Point(**fields)
     return (
         point
         if drift is None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import sympy
 from sympy import Expr, Symbol
@@ -23,11 +24,7 @@ class Jets:
             Symbol(name): [Symbol(name + "'" * order) for order in range(HIGHEST_ORDER + 1)]
             for name in (*model.states, *model.coefficients)
         }
-        self._next = {
-            lower: higher
-            for terms in self.series.values()
-            for lower, higher in zip(terms, terms[1:], strict=False)
-        }
+        self._next = {lower: higher for terms in self.series.values() for lower, higher in pairwise(terms)}
 
     def derivative(self, expression: Expr, order: int = 1) -> Expr:
         """The total derivative by the coordinate."""

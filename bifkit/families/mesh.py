@@ -22,7 +22,6 @@ from bifkit.families.slow import slowness
 from bifkit.families.system import DEPARTURE, NO_LONGER_SLOW, FamilySystem, position
 from bifkit.families.triangulation import edges_of, triangulate
 
-
 #: A trial mesh has this scaled spacing, and a finer one follows until there are about `NODES` nodes.
 FIRST_SPACING = 0.3
 NODES = 300
@@ -33,7 +32,7 @@ MOST_NODES = 3000
 CLEARANCE = (0.7, 0.45, 1e-6)
 #: The least cosine between the tangent planes of neighbours. A node that turns more is on another family.
 ALIGNED = 0.85
-#: A family that passes the first multiple of the size of its start is unbounded, and covered up to the second.
+#: A family that passes the first multiple of its starting size is unbounded, and covered up to the second.
 WIDE_WINDOW, WINDOW = 100.0, 4.0
 
 _HEXAGON = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(6) * np.pi / 3])

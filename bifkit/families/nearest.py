@@ -96,13 +96,16 @@ def around_initial_state(field: VectorField) -> tuple[Scales, list[Find]]:
 def nearby(field: VectorField, target: Array, p: Array, scales: Scales, known: list[Array]) -> list[Find]:
     """What lies around `target`, nearest first. `known` are equilibria that are considered as well."""
     ruler = scales.state if scales.state.max() > COMPARABLE * scales.state.min() else np.ones(field.size)
-    ends = [descend(field, start, p, scales.state) for start in _starts(field, target, p, scales)]
     finds: list[Find] = []
-    for u, residual in [*ends, *((u, 0.0) for u in known)]:
+    for start in (*_starts(field, target, p, scales), *known):
+        u, residual = descend(field, start, p, scales.state)
         if not np.isfinite(residual) or any(_same(u, find.u, scales) for find in finds):
             continue
         exact = residual <= ROUNDING
-        chart = (recognise(field, u, p, scales) if exact else None) or slow_chart(field, u, p, scales.state)
+        chart = recognise(field, u, p, scales) if exact else None
+        if chart is None and (slow := slow_chart(field, u, p, scales.state)):
+            chart = recognise(field, slow.u, p, scales) if slow.exact else None
+            chart = chart if chart and chart.dimension >= slow.dimension else slow
         if chart is not None:
             chart = _slide(chart, target, ruler)
             finds.append(Find(chart.u, chart))

@@ -99,7 +99,7 @@ def null_chart(field: VectorField, u: Array, p: Array, typical: Array) -> Chart 
 
 
 def _null_level(chart: Chart) -> float:
-    """On a fine grid transport makes up an equation's terms, and a regular smooth mode is small beside them."""
+    """On a fine grid the terms are mostly transport, beside which a regular smooth mode is small."""
     if chart.field.model.space is None:
         return NULL
     field = cast("SpatialField", chart.field)
@@ -121,7 +121,7 @@ def confirmed(chart: Chart) -> Chart | None:
 
 
 def _to_own_size(chart: Chart) -> Chart:
-    """The chart in smaller units if the manifold curls up tightly, as a circle does that has just been born."""
+    """The chart in smaller units if the manifold curls up tightly, as a newborn circle does."""
     tangent, size = chart.tangents @ directions(chart.dimension)[0], len(chart.u)
     with np.errstate(all="ignore"):
         bend = chart.field.second_derivative(chart.u, chart.p, tangent, tangent) / chart.rates

@@ -9,7 +9,6 @@ import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.continuation.controls import Controls
-
 from bifkit.errors import ComputationError
 from bifkit.families.breakdown import Breakdown
 from bifkit.families.chart import Chart
@@ -53,7 +52,9 @@ def sample(start: Chart, section: Section, controls: Controls, breakdown: Breakd
     if freedom == 2:
         return _mesh(start, section, controls, selecting)
     if freedom == 1:
-        return _curve(FamilySystem(start, section, breakdown and breakdown.both), controls, selecting)
+        return _curve(
+            FamilySystem(start, section, breakdown.both if breakdown else None), controls, selecting
+        )
     path = _curve(FamilySystem(start, section.path(start)), controls, None)
     path.details["closed"] = False
     path.notes.append(

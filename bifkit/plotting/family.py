@@ -55,7 +55,7 @@ def draw_family(
     if view and view not in RATES:
         options = {"label": label, "color": color, "points": points, "labels": labels}
         return _draw_view(family, view, names[1:], ax, options | {"count": count, "part": part})
-    names = _axes(family, names[bool(view) :])
+    names = tuple(_axes(family, names[bool(view) :]))
     axes = axes_for(ax, *names)
     if len(names) == 3 and not axes.has_data():
         _face(axes, np.array([family[name] for name in names]))
