@@ -17,7 +17,7 @@ ROOT_TOLERANCE = 1e-14
 #: A branch point is interpolated from solutions at these multiples of a radius on either side of it.
 STENCIL = np.array([-1.0, -0.75, -0.4, 0.4, 0.75, 1.0])
 #: The radii to try. The corrector's rounding error grows as 1/radius, and interpolation's as radius^6.
-RADII = (2e-3, 4e-4, 8e-5, 1.6e-5, 3e-6)
+RADII = (2e-3, 1e-2, 4e-4, 8e-5, 1.6e-5, 3e-6)
 #: Interpolation is trusted when the stencil's two top Chebyshev coefficients are below this, scaled.
 SMOOTHNESS = 1e-10
 
@@ -128,7 +128,9 @@ class Arc:
         roots = chebyshev.chebroots(chebyshev.chebtrim(values, 1e-9 * abs(values[1])))
         place = float(roots[np.argmin(np.abs(roots))].real)
         for _ in range(2):
-            place -= chebyshev.chebval(place, values) / chebyshev.chebval(place, chebyshev.chebder(values))
+            place -= chebyshev.chebval(place, values) / (
+                chebyshev.chebval(place, chebyshev.chebder(values)) or np.inf
+            )
         s = centre + radius * place
         if not abs(s - self.length / 2) <= self.length / 2 + 0.1 * min(radius, self.length):
             raise Unresolved

@@ -61,8 +61,12 @@ def judge(
         if (abs(a) > noise[i]) != (abs(b) > noise[i]) or (a * b < 0 and abs(a) > noise[i]):
             changed = max(changed, LANDED if abs(b) <= noise[i] else CROSSED)
         size = max(abs(a), abs(b))
-        if ratio > 0 and i < len(before) and size > ROUGHNESS * noise[i]:
-            expected = a + ratio * (a - before[i])
+        if not (ratio > 0 and i < len(before)):
+            continue
+        expected = a + ratio * (a - before[i])
+        if a * expected < 0 < a * b and abs(a) > noise[i]:
+            changed = max(changed, CROSSED)  # Two sorted tests may have swapped places at zero.
+        if size > ROUGHNESS * noise[i]:
             strain = math.sqrt(abs(b - expected) / (STRAY * size))
             if a * expected < 0 < a * b and abs(a) > ROUGHNESS * noise[i]:
                 strain = max(strain, 1.5)

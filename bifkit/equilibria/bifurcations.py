@@ -121,7 +121,7 @@ def _defects(system: EquilibriumSystem, node: Node, multiplicity: int) -> tuple[
     terms = np.abs(left) @ (system.scales.rate / scale + abs(expansion.jacobian) @ np.ones(len(u)))
     by_parameter = system.field.parameter_derivative(u, p, system.index)
     terms += np.abs(left) @ np.abs(by_parameter * p[system.index] / scale)
-    gap = np.abs(left @ (system.field.rate(u, p) / scale)) / terms
+    gap = np.abs(left @ (system.residual(u, p) / scale)) / terms
     outside = np.abs(left @ (by_parameter / scale)) / node.weights[-1]
     return float(gap.max()), float(outside.max() / system.slowest)
 

@@ -14,8 +14,8 @@ from bifkit.linalg.small import small_eigenvalues, solve_in_place
 from bifkit.linalg.spectrum import NOISE
 
 #: The rows of a system's table of constants, which has a column for each unknown and then the parameter.
-#: For the parameter, SCALE is its least scale and WIDTH that of its range; WIDTH is unused elsewhere.
-SCALE, WIDTH, LOWER, UPPER = range(4)
+#: SPAN is the typical size of an equation. For the parameter it is the range's width, and SCALE its least.
+SCALE, SPAN, LOWER, UPPER = range(4)
 #: The rows of a solution's array.
 X, TANGENT, WEIGHTS, TESTS, NOISES = range(5)
 #: The outcomes of the corrector.
@@ -23,18 +23,26 @@ FAILED, INSIDE, OUTSIDE = range(3)
 
 #: A state that outgrows its scale is measured against this multiple of itself: 5 % a step at most.
 OUTGROWN = 2.5
-#: The tangent is known to this, which allows for a corrector that is ill-conditioned by 1e5.
+#: The tangent is known to this at best.
 TANGENT_NOISE = 1e-11
+#: The rounding error of an equation, as a share of its terms. Near a branch point the corrector amplifies it
+#: in the solution and the eigenvalues, and once more in the tangent. Saying so keeps the stepper from
+#: creeping into the last 1e-5 before a pitchfork, where rounding makes folds of its own.
+ROUNDING = 4e-15
+#: Beyond this the typical sizes of the equations are more likely wrong than the corrector that bad.
+MOST_AMPLIFICATION = 1e6
 #: The equation of an extinct species is scaled up by this, so it is its own pivot and its zero stays exact.
 PIVOT_FIRST = 2.0**20
 
 
 @kernel
-def finish(out: Array, spectrum: ComplexArray, size: float, table: Array, share: float) -> int:
+def finish(
+    out: Array, spectrum: ComplexArray, noise: float, wobble: float, table: Array, share: float
+) -> int:
     """Fill in `out` from its x and direction: weights, unit tangent, tests and their noise.
 
-    The tests are the tangent's parameter component and the real parts of the spectrum. `size` is that of
-    the Jacobian, and `share` is the weight of one unknown in the norm.
+    The tests are the tangent's parameter component and the real parts of the spectrum. `noise` is that of
+    the eigenvalues, `wobble` adds to that of the tangent, and `share` is the weight of one unknown in the norm.
     """
     n, length, outcome = out.shape[1] - 1, 0.0, INSIDE
     for i in range(n + 1):
@@ -43,7 +51,7 @@ def finish(out: Array, spectrum: ComplexArray, size: float, table: Array, share:
             scale = max(table[SCALE, i], OUTGROWN * abs(x))
             out[WEIGHTS, i] = share / scale
         else:
-            scale = min(max(table[SCALE, n], RELATIVE_SCALE * abs(x)), table[WIDTH, n])
+            scale = min(max(table[SCALE, n], RELATIVE_SCALE * abs(x)), table[SPAN, n])
             out[WEIGHTS, i] = 1 / scale
         length += (out[TANGENT, i] * out[WEIGHTS, i]) ** 2
         if min(x - table[LOWER, i], table[UPPER, i] - x) < -BOUND_SLACK * (
@@ -52,9 +60,9 @@ def finish(out: Array, spectrum: ComplexArray, size: float, table: Array, share:
             outcome = OUTSIDE
     for i in range(n + 1):
         out[TANGENT, i] /= math.sqrt(length)
-    out[TESTS, 0], out[NOISES, 0] = out[TANGENT, n] * out[WEIGHTS, n], TANGENT_NOISE
+    out[TESTS, 0], out[NOISES, 0] = out[TANGENT, n] * out[WEIGHTS, n], TANGENT_NOISE + wobble
     for i in range(len(spectrum)):
-        out[TESTS, i + 1], out[NOISES, i + 1] = spectrum[i].real, NOISE * size
+        out[TESTS, i + 1], out[NOISES, i + 1] = spectrum[i].real, noise
         length += spectrum[i].real
     return outcome if math.isfinite(length) else FAILED
 
@@ -62,9 +70,12 @@ def finish(out: Array, spectrum: ComplexArray, size: float, table: Array, share:
 @inner_kernel
 def _bordered(
     system: Array, jacobian: Array, f: Array, by_parameter: Array, x: Array, origin: Array,
-    tangent: Array, weights: Array, step: float,
+    tangent: Array, weights: Array, step: float, table: Array,
 ) -> None:  # fmt: skip
-    """[J f_p; tangent] in scaled unknowns with rows of size one, then the residual and the last unit vector."""
+    """[J f_p; tangent] in scaled unknowns with rows of size one, and three right sides.
+
+    They are the residual, the last unit vector, and the sizes of the equations with arbitrary signs.
+    """
     n = len(f)
     for i in range(n):
         largest = abs(by_parameter[i]) / weights[n]
@@ -78,7 +89,8 @@ def _bordered(
             factor * f[i],
             0.0,
         )
-    system[n, n + 1], system[n, n + 2] = -step, 1.0
+        system[i, n + 3] = math.cos(2.0 * i * i) * max(largest, table[SPAN, i]) * factor
+    system[n, n + 1], system[n, n + 2], system[n, n + 3] = -step, 1.0, 0.0
     for j in range(n + 1):
         system[n, j] = tangent[j] * weights[j]
         system[n, n + 1] += system[n, j] * weights[j] * (x[j] - origin[j])
@@ -96,7 +108,7 @@ def correct(
     entry in p is overwritten. The outcome has the sign of the bordered determinant.
     """
     n = len(guess) - 1
-    work = np.zeros((n + 3, n + 3))
+    work = np.zeros((n + 3, n + 4))
     x, f, by_parameter, system = out[X], work[0, :n], work[1, :n], work[2:]
     jacobian = np.zeros((1, n * n))[0]
     for i in range(n + 1):
@@ -107,7 +119,7 @@ def correct(
         call(code[0], (1, x, p, f))
         call(code[1], (1, x, p, jacobian))
         call(code[2], (1, x, p, by_parameter))
-        _bordered(system, jacobian, f, by_parameter, x, origin, tangent, weights, step)
+        _bordered(system, jacobian, f, by_parameter, x, origin, tangent, weights, step, table)
         orientation = solve_in_place(system)
         if previous <= tolerance:
             break
@@ -119,8 +131,9 @@ def correct(
         if not size < (previous if iteration > 1 else math.inf) or iteration == ITERATIONS:
             return FAILED
         previous = size
-    size = slowest
+    size, amplification = slowest, 0.0
     for i in range(n + 1):
+        amplification = max(amplification, min(abs(system[i, n + 3]), MOST_AMPLIFICATION))
         out[TANGENT, i] = system[i, n + 2] / weights[i]
     for i in range(n):
         row = 0.0
@@ -130,4 +143,6 @@ def correct(
     if not math.isfinite(size + system[n, n + 2]):
         return FAILED
     small_eigenvalues(code[3], jacobian, spectrum)
-    return orientation * finish(out, spectrum, size, table, 1.0)
+    noise = NOISE * size + ROUNDING * amplification * slowest
+    wobble = ROUNDING * amplification * min(amplification, 1 / abs(step))
+    return orientation * finish(out, spectrum, noise, wobble, table, 1.0)

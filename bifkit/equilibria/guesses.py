@@ -17,6 +17,8 @@ MOST_FACES = 1024
 INTERIOR_STARTS, FACE_STARTS, MOST_ENTRIES = 96, 24, 3e6
 #: Starts lie within this many decades of the typical size.
 DECADES = 3.0
+#: Those in which all unknowns grow or shrink together cover these.
+FAR_DECADES = (-4.0, 9.0)
 
 
 def scattered(field: VectorField, p: Array, scales: Scales, count: int, random: np.random.Generator) -> Array:
@@ -28,9 +30,7 @@ def scattered(field: VectorField, p: Array, scales: Scales, count: int, random: 
     sign = random.choice([-1.0, 1.0], shape)
     spread = sign * scales.state * 10 ** random.uniform(-DECADES, DECADES, shape)
     together = (
-        sign
-        * scales.state
-        * 10 ** (random.uniform(-DECADES, DECADES, (count, 1)) + random.uniform(-1, 0, shape))
+        sign * scales.state * 10 ** (random.uniform(*FAR_DECADES, (count, 1)) + random.uniform(-1, 0, shape))
     )
     u = np.select([kind == 0, kind == 1], [spread, together], near)
     with np.errstate(invalid="ignore"):

@@ -25,8 +25,12 @@ MULTIPLE_ROOT = 1e-3
 FADED, UNDERFLOW = 1e-12, 20.0
 #: A residual above this is no root, whatever the update: the iteration has run into a pole.
 NO_ROOT = 1e-7
+#: Far from the typical state, the terms of f and their rounding may grow with this power of the distance.
+DEGREE = 5
 #: Enough to cross several decades and then converge linearly on a triple root.
 ITERATIONS = 60
+#: In a crowd of starts, one goes on beyond this many iterations only if its steps are this short.
+CROWD, PATIENCE, CLOSING = 20, 24, 1e-2
 #: A step may multiply an unknown's scale by this much at most, and is cut to a third this often.
 LONGEST, CUTS = 3.0, 3
 #: Singular values below this share of the largest count as zero.
@@ -46,8 +50,10 @@ class Newton:
 
     def residuals(self, u: Array) -> Array:
         """The largest entry of each row of f, against the size of its equation; inf where undefined."""
-        values = np.abs(self.field.rates(u, self.p)) / self.scales.rate
-        return np.nan_to_num(values.max(axis=1), nan=np.inf, posinf=np.inf)
+        return self._sizes(self.field.rates(u, self.p))
+
+    def _sizes(self, f: Array) -> Array:
+        return np.fmin(np.abs(f / self.scales.rate).max(axis=1), np.inf)
 
     def solve(
         self, starts: Array, pinned: Mask | None = None, known: Array | None = None
@@ -55,30 +61,32 @@ class Newton:
         """Where each start ends, and whether that is a root. The `known` roots are deflated."""
         u, solved = starts.copy(), np.zeros(len(starts), dtype=bool)
         pinned = np.zeros(u.shape, dtype=bool) if pinned is None else pinned
-        active = np.arange(len(u))
+        active, patience = np.arange(len(u)), ITERATIONS if len(u) < CROWD else PATIENCE
         with np.errstate(all="ignore"):
-            for _ in range(ITERATIONS):
-                here, scale = u[active], self.scales.at(u[active])
-                step, before = self._steps(here, scale, pinned[active]), self.residuals(here)
-                size = np.abs(step / scale).max(axis=1)
-                converged = (size <= CONVERGED) & (before <= NO_ROOT)
+            for iteration in range(ITERATIONS + 1):
+                here = u[active]
+                scale, f = self.scales.at(here), self.field.rates(here, self.p)
+                step, before = self._steps(here, f, scale, pinned[active]), self._sizes(f)
+                size = np.abs(step).max(axis=1)
+                outgrown = (scale / self.scales.state).max(axis=1)
+                converged = (size <= CONVERGED) & (before <= NO_ROOT * outgrown**DEGREE)
                 solved[active] = converged | (before <= ROUNDING)
+                step *= scale
                 u[active[converged]] += step[converged]
-                going = ~converged & np.isfinite(size) & (size > CONVERGED)
+                going = (size > CONVERGED) & (size < (np.inf if iteration < patience else CLOSING))
                 going &= (before > ROUNDING) | (size < MULTIPLE_ROOT)
-                active, here, step, scale, before = (a[going] for a in (active, here, step, scale, before))
-                if not len(active):
+                if iteration == ITERATIONS or not going.any():
                     break
+                active, here, step, scale, before = (a[going] for a in (active, here, step, scale, before))
                 if known is not None and len(known):
                     step, before = _deflated(here, step, known, self.scales), np.full(len(here), np.inf)
                 step /= np.maximum(np.abs(step / scale).max(axis=1, keepdims=True) / LONGEST, 1.0)
                 u[active] = self._damped(here, step, before, confined=active % 2 == 0)
-            solved[active] = self.residuals(u[active]) <= ROUNDING if len(active) else False
-            solved[solved] = ~self._fading(u[solved], pinned[solved]) if solved.any() else False
+            solved[solved] = ~self._spurious(u[solved], pinned[solved]) if solved.any() else False
         return u, solved
 
-    def _fading(self, u: Array, pinned: Mask | None) -> Mask:
-        """Where an equation is small only because it dies away, as exp(-x) does, with no zero nearby."""
+    def _spurious(self, u: Array, pinned: Mask | None) -> Mask:
+        """Where small steps prove no root: f is not small at all, or dies away as exp(-x) does."""
         scale, f = self.scales.at(u), np.abs(self.field.rates(u, self.p))
         if self.field.sparse:
             slopes = np.array(
@@ -88,38 +96,44 @@ class Newton:
             slopes = np.einsum("kij,kj->ki", np.abs(self.field.jacobians(u, self.p)), scale)
         faded = (slopes < FADED * self.scales.rate) & (f > MULTIPLE_ROOT * slopes)
         faded |= (slopes == 0) & (scale > UNDERFLOW * self.scales.state).any(axis=1, keepdims=True)
+        faded |= f > NO_ROOT * np.fmax(self.scales.rate, slopes)
         return (faded if pinned is None else faded & ~pinned).any(axis=1)
 
-    def _steps(self, u: Array, scale: Array, pinned: Mask) -> Array:
-        f, rows = self.field.rates(u, self.p), 1 / self.scales.rate
+    def _steps(self, u: Array, f: Array, scale: Array, pinned: Mask) -> Array:
+        """Newton's steps, in scaled unknowns."""
         if self.field.sparse:
+            rows = 1 / self.scales.rate
             matrices = (
                 rescaled(self.field.jacobian(v, self.p), rows, s) for v, s in zip(u, scale, strict=True)
             )
             steps = [factorise(matrix)(rows * b) for matrix, b in zip(matrices, f, strict=True)]
-            return np.where(pinned, 0.0, -scale * np.array(steps))
+            return np.where(pinned, 0.0, -np.array(steps))
         jacobians, diagonal = self.field.jacobians(u, self.p), np.arange(u.shape[1])
         if self.faces is not None:
-            jacobians[:, diagonal, diagonal] -= np.nan_to_num(f / (u - self.faces), posinf=0.0, neginf=0.0)
-        matrices = np.where(pinned[:, :, None] | pinned[:, None, :], 0.0, jacobians * scale[:, None, :])
-        sizes = np.abs(matrices).max(axis=2)
+            growth = f / (u - self.faces)
+            jacobians[:, diagonal, diagonal] -= np.where(np.isfinite(growth), growth, 0.0)
+        jacobians *= scale[:, None, :]
+        if pinned.any():
+            jacobians[pinned[:, :, None] | pinned[:, None, :]] = 0.0
+        sizes = np.abs(jacobians).sum(axis=2)
         sizes = np.where(sizes > 0, sizes, self.scales.rate)
-        matrices /= sizes[:, :, None]
-        matrices[:, diagonal, diagonal] += pinned
+        jacobians /= sizes[:, :, None]
+        jacobians[:, diagonal, diagonal] += pinned
         right = np.where(pinned, 0.0, f / sizes)[:, :, None]
         try:
-            return -scale * np.linalg.solve(matrices, right)[:, :, 0]
+            return -np.linalg.solve(jacobians, right)[:, :, 0]
         except np.linalg.LinAlgError:
-            return (
-                -scale
-                * (np.linalg.pinv(np.nan_to_num(matrices, posinf=0.0, neginf=0.0), RANK) @ right)[:, :, 0]
-            )
+            steps, singular = np.empty_like(u), np.linalg.slogdet(jacobians)[0] == 0
+            inverses = np.linalg.pinv(np.nan_to_num(jacobians[singular], posinf=0.0, neginf=0.0), RANK)
+            steps[singular] = (inverses @ right[singular])[:, :, 0]
+            steps[~singular] = np.linalg.solve(jacobians[~singular], right[~singular])[:, :, 0]
+            return -steps
 
     def _damped(self, u: Array, step: Array, before: Array, confined: Mask) -> Array:
-        """Steps cut back while the residual grows. `confined` rows stop short of the bounds."""
-        lower, upper = u + 0.999 * (self.field.lower - u), u + 0.999 * (self.field.upper - u)
-        inside = confined[:, None] & (lower <= u) & (u <= upper)
-        step = np.where(inside, np.clip(u + step, lower, upper) - u, step)
+        """Steps cut back while the residual grows. `confined` rows stop just short of the bounds."""
+        if np.isfinite([self.field.lower, self.field.upper]).any():
+            down, up = 0.999 * (self.field.lower - u), 0.999 * (self.field.upper - u)
+            step = np.where(confined[:, None] & (down <= 0) & (up >= 0), np.clip(step, down, up), step)
         worse = np.arange(len(u))
         for _ in range(CUTS):
             worse = worse[self.residuals(u[worse] + step[worse]) >= np.maximum(2 * before[worse], NO_ROOT)]
@@ -145,7 +159,7 @@ class Newton:
                 u -= scale * (step if pinned is None else np.where(pinned, 0.0, step))
                 if np.abs(step).max() <= CONVERGED:
                     break
-            settled = (np.abs(step).max(axis=1) <= MULTIPLE_ROOT) & ~self._fading(u, pinned)
+            settled = (np.abs(step).max(axis=1) <= MULTIPLE_ROOT) & ~self._spurious(u, pinned)
             return u, settled & (self.residuals(u) <= 100 * ROUNDING)
 
     def decompose(self, u: Array, pinned: Mask | None = None) -> tuple[Array, Array, Array, Array]:

@@ -18,6 +18,8 @@ from bifkit.linalg.spectrum import eigenvectors
 
 #: A coefficient that is this small a share of its terms has cancelled, and its sign means nothing.
 CANCELLED = 1e-8
+#: The same for the quadratic term at a pitchfork, whose place along its side branch is less exact.
+SYMMETRIC = 1e-6
 
 
 class Expansion:
@@ -113,7 +115,7 @@ def branch_point_form(expansion: Expansion, speed: float) -> dict[str, Any]:
         q, left = expansion.modes(0j)
         length, square = expansion.length(q), expansion.along(q) @ q
         a = float(left @ square) / 2
-        if abs(a) > CANCELLED * (speed + float(np.abs(left) @ np.abs(square))):
+        if abs(a) > SYMMETRIC * (speed + float(np.abs(left) @ np.abs(square))):
             return {"coefficients": {"a": a / length}, "criticality": "transcritical"}
         terms = cubic_terms(expansion, q, left)
     c = float(terms.sum())

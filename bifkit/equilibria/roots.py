@@ -112,14 +112,28 @@ class Search:
 
     def _admissible(self, u: Array) -> Mask:
         inside = [self.field.margins(row, self.p, self.scales.state).min() >= -SAME for row in u]
-        return np.array(inside, dtype=bool) & (np.abs(u / self.scales.state).max(axis=1) < FARTHEST)
+        near = np.abs(u / self.scales.state).max(axis=1) < FARTHEST
+        return (
+            np.array(inside, dtype=bool)
+            & near
+            & np.array([not self._undefined(row) for row in u], dtype=bool)
+        )
+
+    def _undefined(self, u: Array) -> bool:
+        """Whether u is merely close to a point where f is 0/0, as a ratio of two vanishing species is."""
+        zeroed = np.where(np.abs(u) < SAME * self.scales.state, 0.0, u)
+        if np.isfinite(self.field.rate(zeroed, self.p)).all():
+            return False
+        terms = abs(self.field.jacobian(u, self.p)) @ np.abs(u)
+        return not (np.abs(self.field.rate(u, self.p)) <= SAME * terms).all() or not terms.all()
 
     def _thinned(self, newton: Newton, u: Array, faces: Array, members: int = MEMBERS) -> Array:
         """The roots, with the many that lie on a family replaced by a few."""
+        u = u[np.argsort(-(u == faces).sum(axis=1), kind="stable")]  # Of two copies, the one on a face.
         _, first = np.unique(np.round(np.arcsinh(u / self.scales.state) / SAME), axis=0, return_index=True)
         u = u[np.sort(first)]
         u = u[self._admissible(u)]
-        pinned = u == faces
+        pinned = (u == faces) & ((u == self.field.lower) | (u == self.field.upper))
         singular = newton.decompose(u, pinned)[1][:, -1] <= RANK * 100
         if not singular.any():
             return u

@@ -18,7 +18,7 @@ from bifkit.fields.scales import Scales
 from bifkit.fields.vector_field import VectorField
 from bifkit.linalg.matrices import Solver, factorise_bordered, rescaled
 from bifkit.linalg.small import dgeev_address
-from bifkit.linalg.spectrum import eigenvalues, magnitude
+from bifkit.linalg.spectrum import NOISE, eigenvalues, magnitude
 from bifkit.results.branch import End
 
 #: A state this many times the largest that it has at any start is on its way to infinity.
@@ -143,7 +143,7 @@ class EquilibriumSystem(FieldSystem):
         box, far = self.box, self.far
         self.index = self.indices[0]
         self.switch_count = len(field.switches(field.initial_state(p), p))
-        states = [scales.state, scales.state, np.maximum(field.lower, -far), np.minimum(field.upper, far)]
+        states = [scales.state, scales.rate, np.maximum(field.lower, -far), np.minimum(field.upper, far)]
         self._table = np.column_stack([states, [box.floor, box.width, box.low, box.high]])
         self._plain = isinstance(field, OdeField) and not field.eliminated and not self.switch_count
         self._code = None
@@ -182,6 +182,10 @@ class EquilibriumSystem(FieldSystem):
         solve = factorise_bordered(matrix, by_parameter[:, None], last[None, :-1], last[None, -1:])
         return self.field.rate(u, p), lambda b: columns * solve(np.append(rows * b[:-1], b[-1]))
 
+    def residual(self, u: Array, p: Array) -> Array:
+        """The equations that the solutions satisfy to rounding."""
+        return self.field.rate(u, p)
+
     def spectrum(self, jacobian: Matrix, u: Array, p: Array) -> ComplexArray:
         """The eigenvalues that decide stability, from the Jacobian in scaled unknowns."""
         return eigenvalues(jacobian)
@@ -195,7 +199,7 @@ class EquilibriumSystem(FieldSystem):
             return None
         spectrum, out = self.spectrum(jacobian, u, p), np.empty((5, len(x)))
         out[corrector.X], out[corrector.TANGENT] = x, direction
-        if corrector.finish(out, spectrum, size, self._table, self.share) == corrector.FAILED:
+        if corrector.finish(out, spectrum, NOISE * size, 0.0, self._table, self.share) == corrector.FAILED:
             return None
         tests, noise = out[corrector.TESTS :, : len(spectrum) + 1].copy()
         node = Node(*out[: corrector.TESTS].copy(), tests, noise, spectrum)

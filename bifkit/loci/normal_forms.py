@@ -15,7 +15,7 @@ from bifkit.linalg.spectrum import eigenvectors
 #: The Taylor coefficients of f on the centre manifold come from its values on this many radii and angles.
 RADII, ANGLES = 18, 24
 #: The scaled radii to try, and the size of the last Chebyshev coefficients at which one is small enough.
-REACHES, TAIL = (0.1, 0.03, 0.01, 0.003), 1e-13
+REACHES, TAIL = (0.3, 0.1, 0.03, 0.01, 0.003), 1e-13
 
 Terms = dict[tuple[int, int], Any]
 
