@@ -151,7 +151,13 @@ def simulate(
 
 
 @command(read_output, read_subject)
-def attractor(output: Output, subject: Subject) -> None:
+def attractor(
+    output: Output,
+    subject: Subject,
+    effort: Annotated[
+        float | None, Option(metavar="FACTOR", help="Work this many times longer before saying undecided.")
+    ] = None,
+) -> None:
     """Integrate until the motion settles, and say on what.
 
     \b
@@ -160,7 +166,7 @@ def attractor(output: Output, subject: Subject) -> None:
       bifkit attractor roessler --set c=5.7 --initial x=1
     """
     output.refuse(".html", ".graphml")
-    output.compute(bk.find_attractor, subject.model)
+    output.compute(bk.find_attractor, subject.model, effort=effort)
 
 
 @command(read_output, read_subject)

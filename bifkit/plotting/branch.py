@@ -17,7 +17,7 @@ from bifkit.plotting.dispatch import draw
 from bifkit.plotting.figures import axes_for
 from bifkit.plotting.labels import add_label
 from bifkit.plotting.motion import chosen
-from bifkit.plotting.quantities import choose_axes, quantities, visible_rows
+from bifkit.plotting.quantities import choose_axes, quantities, solid_steps, visible_rows
 from bifkit.plotting.spectra import draw_spectra, draw_spectrum_along
 from bifkit.plotting.style import COLORMAP, INK, line_style
 from bifkit.plotting.typesetting import plain, typeset
@@ -159,9 +159,11 @@ def _draw_members(
     values = [branch[along][row] for branch, row, _ in members]
     shades = ScalarMappable(Normalize(min(values), max(values)), colormaps[COLORMAP])
     for value, (branch, row, columns) in zip(values, members, strict=True):
-        style = line_style(branch.stable[row]) | {"linewidth": 1.1}
+        steps = solid_steps(branch)
+        stable = bool(steps[min(row, len(steps) - 1)] if len(steps) else branch.stable[row])
+        style = line_style(stable) | {"linewidth": 1.1}
         ax.plot(*columns, color=color or shades.to_rgba(value), **style)
-        if not branch.stable[row]:
+        if not stable:
             add_stability_key(ax)
     if keyed and color is None:
         ax.figure.colorbar(

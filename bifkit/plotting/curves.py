@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.transforms import Bbox, TransformedBbox
 from numpy.typing import NDArray
 
 from bifkit.arrays import Array
@@ -13,13 +14,20 @@ from bifkit.plotting.figures import axes_for, next_color
 from bifkit.plotting.labels import add_label
 from bifkit.plotting.legends import add_entry
 from bifkit.plotting.quantities import quantities, solid_steps, stretches, visible_rows
-from bifkit.plotting.style import GREY, GUIDE, INK, MARKERS, STABLE, UNSTABLE, kind_style, line_style
+from bifkit.plotting.style import (
+    GREY,
+    GUIDE,
+    INK,
+    MARKERS,
+    STABLE,
+    UNSTABLE,
+    WIDE_RANGE,
+    kind_style,
+    line_style,
+)
 from bifkit.plotting.typesetting import plain, typeset
 from bifkit.results.branch import Branch
 from bifkit.results.point import Point
-
-#: Periods that span more than this factor, as on the way to a homoclinic orbit, get a logarithmic axis.
-WIDE_PERIODS = 30.0
 
 #: True for all points, False for none, or the types and labels of those wanted.
 Selection = bool | str | Collection[str]
@@ -46,7 +54,9 @@ def mark_point(ax: Any, point: Point, position: Sequence[float], *, labelled: bo
         return
     marker = MARKERS.get(point.type, "o")
     look = {"markersize": {"*": 9, "D": 3.8, "s": 4}.get(marker, 4.6), "markeredgewidth": 0.9}
-    ax.plot(*np.c_[list(position)], marker, color=INK, markerfacecolor="white", zorder=5, **look)
+    (dot,) = ax.plot(*np.c_[list(position)], marker, color=INK, markerfacecolor="white", zorder=5, **look)
+    # A point on the frame shows whole.
+    dot.set(clip_box=TransformedBbox(Bbox.unit().padded(0.02), ax.transAxes), in_layout=False)
     if labelled:
         add_label(ax, plain(point.label or point.type), position)
 
@@ -128,5 +138,5 @@ def _scale(ax: Any, drawn: Sequence[tuple[Branch, Mapping[str, Array]]], names: 
             getattr(ax, f"set_{axis}label")(f"mean {typeset(name)}")
         if name == "period" and len(names) == 2:
             periods = np.concatenate([columns[name] for _, columns in drawn])
-            if np.nanmax(periods) > WIDE_PERIODS * np.nanmin(periods) > 0:
+            if np.nanmax(periods) > WIDE_RANGE * np.nanmin(periods) > 0:
                 getattr(ax, f"set_{axis}scale")("log")

@@ -67,6 +67,7 @@ def _add_axes(figure: Any, place: Any, three_d: bool, **shared: Any) -> Any:
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
         axis.set_pane_color((1, 1, 1, 0))
         axis.labelpad = 0
+        axis.set_rotate_label(False)
         axis.get_major_locator().set_params(nbins=4)
     return ax
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from matplotlib.collections import LineCollection, PathCollection
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Bbox, ScaledTranslation
 
 from bifkit.errors import InputError
 from bifkit.plotting.occupancy import Occupancy
@@ -28,8 +28,12 @@ _LOOK: dict[str, Any] = {
 
 def add_entry(ax: Any, text: str, **style: Any) -> None:
     """A line or marker that appears in the legend only."""
-    if text not in (line.get_label() for line in ax.lines):
-        ax.plot(*[[]] * (3 if ax.name == "3d" else 2), label=text, **style)
+    if text in (line.get_label() for line in ax.lines):
+        return
+    if ax.name == "3d" and not ax.has_data():  # After an empty line they would keep the unit cube in view.
+        for limits in (ax.xy_dataLim, ax.zz_dataLim):
+            limits.set(Bbox.null())
+    ax.plot(*[[]] * (3 if ax.name == "3d" else 2), label=text, **style)
 
 
 def arrange_legend(ax: Any, wanted: bool | str | None) -> None:
@@ -95,7 +99,7 @@ def _outside(ax: Any, entries: dict[str, Any]) -> None:
     if alone and ax.name != "3d" and not any(getattr(item, "colorbar", None) for item in ax.get_children()):
         _legend(ax, entries, loc="upper left", bbox_to_anchor=(1.0, 1.0))
         return
-    drop = ScaledTranslation(0, 0 if ax.name == "3d" else -DROP, ax.figure.dpi_scale_trans)
+    drop = ScaledTranslation(0, -DROP / 3 if ax.name == "3d" else -DROP, ax.figure.dpi_scale_trans)
     under = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": ax.transAxes + drop}
     for columns in range(len(entries), 0, -1):
         if _legend(ax, entries, ncols=columns, **under).get_window_extent().width <= 1.1 * ax.bbox.width:

@@ -12,7 +12,8 @@ from bifkit.errors import InputError
 from bifkit.plotting.figures import axes_for, next_color
 from bifkit.plotting.labels import add_label
 from bifkit.plotting.legends import add_entry
-from bifkit.plotting.style import BLUE, COLORMAP, FAR_MULTIPLIER, GREY, GUIDE, VERMILION
+from bifkit.plotting.quantities import stretches
+from bifkit.plotting.style import BLUE, COLORMAP, FAR_MULTIPLIER, GREY, GUIDE, VERMILION, WIDE_RANGE
 from bifkit.plotting.typesetting import typeset
 
 #: How many of the leading eigenvalues are drawn along a curve, and how many in the plane. The rest of a
@@ -127,10 +128,9 @@ def draw_spectrum_along(
             ax.plot(along, np.sort(leading.imag, axis=1), color=color or VERMILION)
             continue
         heights = np.abs(leading) if multipliers else leading.real
-        for height, paired in zip(heights.T, leading.imag.T != 0, strict=True):
-            _draw_by_type(ax, along, height, paired, color)
+        _draw_by_type(ax, along, heights, leading.imag != 0, color)
     ax.set_ylabel(r"$|\rho|$" if multipliers else rf"{'Re' if part == 'real' else 'Im'} $\lambda$")
-    if multipliers:
+    if multipliers and ax.dataLim.y1 > WIDE_RANGE * ax.dataLim.minposy:
         ax.set_yscale("log")
         low, high = np.clip(np.log([ax.dataLim.minposy, ax.dataLim.y1]), -LOG_MODULUS, LOG_MODULUS)
         margin = 0.06 * (high - low) + 0.01
@@ -138,12 +138,17 @@ def draw_spectrum_along(
     return ax
 
 
-def _draw_by_type(ax: Any, along: Array, height: Array, paired: Any, color: str | None) -> None:
-    joined = ~paired  # A real eigenvalue runs on to the row at which it has become one of a pair.
-    joined[1:] |= ~paired[:-1]
-    joined[:-1] |= ~paired[1:]
-    for rows, shade, entry in ((joined, BLUE, "real"), (paired, VERMILION, "complex pair")):
-        if np.isfinite(height[rows]).any():
-            ax.plot(
-                along, np.where(rows, height, np.nan), color=color or shade, label=None if color else entry
-            )
+def _draw_by_type(ax: Any, along: Array, heights: Array, paired: Any, color: str | None) -> None:
+    """While their numbers stay the same, real values and pairs are sorted apart, and so cross cleanly."""
+    pairs = paired.sum(axis=1)
+    for rows, steady in stretches(pairs[1:] == pairs[:-1]):
+        if steady:
+            kinds = [heights[rows][mask].reshape(len(mask), -1) for mask in (~paired[rows], paired[rows])]
+        else:
+            throughout = paired[rows].all(axis=0)
+            kinds = [heights[rows][:, mask] for mask in (~throughout, throughout)]
+        for columns, shade, entry in zip(kinds, (BLUE, VERMILION), ("real", "complex pair"), strict=True):
+            if np.isfinite(columns).any():
+                ax.plot(along[rows], columns, color=color or shade)
+                if color is None:
+                    add_entry(ax, entry, color=shade)

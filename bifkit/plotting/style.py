@@ -46,6 +46,8 @@ UNSTABLE: dict[str, Any] = {"linestyle": (0, (4, 2.2)), "linewidth": 1.0}
 #: A line that guides the eye and is no data: a zero, the unit circle.
 GUIDE: dict[str, Any] = {"color": FAINT, "linewidth": 0.7, "zorder": 1}
 LABEL_SIZE = 7.5
+#: Periods or multipliers that span more than this factor get a logarithmic axis.
+WIDE_RANGE = 30.0
 #: Multipliers of larger modulus would shrink the unit circle to a dot; they are marked at this radius.
 FAR_MULTIPLIER = 2.5
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bifkit.arrays import Array
+from bifkit.results.attractor import Attractor
 from bifkit.results.point import Orbit, Point
 from bifkit.results.result import jsonable
 
@@ -58,7 +59,15 @@ def solution_detail(solution: Any) -> dict[str, Any]:
 
 
 def point_detail(point: Point, vary: tuple[str, ...]) -> dict[str, Any]:
-    """The pictures of a special point, with its numbers."""
+    """The pictures of a special point, or of each attractor at a point of a map, with its numbers."""
     facts = [*((name, point.parameters[name]) for name in vary), *list(point.state.items())[:MOST_STATES]]
-    heading = {"heading": point.label, "remarks": point.remarks()}
-    return heading | {"facts": jsonable([*facts, *point.coefficients.items()])} | solution_detail(point)
+    attractors = [item for item in point.attractors or () if isinstance(item, Attractor)]
+    return solution_detail(point) | {
+        "heading": point.label,
+        "facts": jsonable([*facts, *point.coefficients.items()]),
+        "remarks": "\n".join([point.remarks(), *(attractor.brief() for attractor in attractors)]),
+        "choices": [
+            {"heading": f"{attractor.kind}: {', '.join(attractor.support)}"} | solution_detail(attractor)
+            for attractor in attractors
+        ],
+    }

@@ -4,11 +4,12 @@
 
 const element = (id) => document.getElementById(id);
 const scene = JSON.parse(element("scene").textContent);
-const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
+const CONFIG = { responsive: true, displaylogo: false, doubleClick: "reset", showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
 const INK = "#1a1a1a";
 const GUIDE = { color: "#888", width: 1 };
 // Pixels between the points that can be clicked along a line: Plotly answers only near a vertex.
 const CLICK_SPACING = 6;
+const AREA_CELLS = 150;
 let selected = null; // The columns and the row that the ring marks.
 
 const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -120,6 +121,43 @@ function span(name) {
   return high > low ? high - low : 1;
 }
 
+/** For each cell of a grid over a map, the area that covers its centre. Hover and clicks read this. */
+function areaGrid() {
+  const context = document.createElement("canvas").getContext("2d");
+  const inCells = (value, [low, high]) => (AREA_CELLS * (value - low)) / (high - low);
+  const paths = scene.areas.map(({ outline }) =>
+    new Path2D(svgPath(outline.map((ring) => ring.map((vertex) => vertex.map((value, i) => inCells(value, scene.ranges[i])))))));
+  const centres = Array.from({ length: AREA_CELLS }, (_, index) => index + 0.5);
+  const z = centres.map((y) => centres.map((x) => paths.findIndex((path) => context.isPointInPath(path, x, y, "evenodd"))));
+  const [x, y] = scene.ranges.map(([low, high]) => centres.map((centre) => low + (centre * (high - low)) / AREA_CELLS));
+  const texts = scene.areas.map(({ detail }) => escaped(detail.heading));
+  const place = scene.plane.map((name, index) => `${symbol(name)} = %{${"xy"[index]}:.4g}`).join("<br>");
+  return {
+    type: "heatmap", x, y, z, text: z.map((row) => row.map((area) => texts[area] ?? "")), opacity: 0, showscale: false,
+    hovertemplate: `<b>%{text}</b><br>${place}<extra></extra>`,
+  };
+}
+
+function svgPath(rings) {
+  return rings.map((ring) => `M${ring.map((vertex) => vertex.join(",")).join("L")}Z`).join("");
+}
+
+/** Puts the regions of a map under its boundaries. */
+function addAreas(traces, layout) {
+  const named = new Map(scene.areas.map(({ entry, color }) => [entry, color]));
+  const keys = [...named].map(([entry, color]) => ({
+    x: [null], y: [null], mode: "markers", name: escaped(entry), marker: { symbol: "square", size: 14, color },
+  }));
+  traces.unshift(grid, ...keys);
+  layout.shapes = scene.areas.map(({ outline, color }) => ({
+    type: "path", path: svgPath(outline), fillcolor: color, fillrule: "evenodd", line: { width: 0 }, layer: "below",
+  }));
+  layout.annotations = scene.areas.map(({ label, inside: [x, y] }) => ({ x, y, text: escaped(label), showarrow: false }));
+  [layout.xaxis, layout.yaxis].forEach((side, index) => Object.assign(side, { range: [...scene.ranges[index]], showgrid: false }));
+  Object.assign(layout, { hoverdistance: CLICK_SPACING });
+  Object.assign(layout.legend, { itemclick: false, itemdoubleclick: false });
+}
+
 function drawDiagram() {
   const names = [element("across").value, element("up").value];
   const spans = names.map(span);
@@ -130,9 +168,10 @@ function drawDiagram() {
   const type = element("logarithmic").checked ? "log" : "linear";
   const layout = {
     xaxis: axis(symbol(names[0])), yaxis: axis(symbol(names[1]), { type }), hovermode: "closest",
-    margin: { l: 70, r: 30, t: 30, b: 50 }, legend: { orientation: "h", y: -0.12, yanchor: "top" },
+    margin: { l: 70, r: 30, t: 30, b: 50 }, legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom" },
     showlegend: true, uirevision: names.join() + type, font: { size: 13, color: INK },
   };
+  if (grid) addAreas(traces, layout);
   const at = selected?.(names);
   const ring = {
     x: at ? [at[0]] : [], y: at ? [at[1]] : [], mode: "markers", hoverinfo: "skip", showlegend: false,
@@ -141,27 +180,31 @@ function drawDiagram() {
   return Plotly.react("diagram", [...traces, pointTrace(names, spans), ring], layout, CONFIG);
 }
 
-/** What a click means: a special point, if the click is on its marker, and else the row of a curve. */
-function target({ x, y, xaxis, yaxis, customdata }, { data }) {
+/** What a click means: a special point, if the click is on its marker, and else the row of a curve or an area. */
+function target({ x, y, z, xaxis, yaxis, customdata }, { data }) {
   const points = data.at(-2);
   const distances = points.x.map((_, i) => Math.hypot(xaxis.d2p(points.x[i]) - xaxis.d2p(x), yaxis.d2p(points.y[i]) - yaxis.d2p(y)));
   const nearest = Math.min(...distances);
-  return nearest <= CLICK_SPACING ? points.customdata[distances.indexOf(nearest)] : customdata;
+  return nearest <= CLICK_SPACING ? points.customdata[distances.indexOf(nearest)] : (customdata ?? { area: z, at: [x, y] });
 }
 
 // ---- The solution beside it
 
-function select({ curve, row, point }) {
+function select({ curve, row, point, area, at }) {
   point ??= scene.points.findIndex(({ places }) => places.some(([c, r]) => c === curve && r === row));
   element("special").value = point < 0 ? "" : String(point);
   if (point >= 0) {
     selected = (names) => position(scene.points[point], names);
     showDetail(scene.points[point].detail);
+  } else if (at) {
+    if (area < 0) return;
+    selected = () => at;
+    showDetail({ ...scene.areas[area].detail, facts: scene.plane.map((name, index) => [name, at[index]]) });
   } else {
     const source = scene.curves[curve];
     selected = (names) => sides(source, names)[0]?.map((column) => column[row]);
     const facts = source.facts.map((name) => [name, source.columns[name][row]]);
-    showDetail({ heading: `${source.label ? `${source.label}, row` : "Row"} ${row}: ${stateOf(source, row)}`, facts, ...source.details[row] });
+    showDetail({ heading: `${source.label ? `${source.label}, row` : "Row"} ${row}: ${stateOf(source, row)}`, facts, ...(source.detail ?? source.details[row]) });
   }
   drawDiagram();
 }
@@ -244,13 +287,17 @@ function drawSolution(detail) {
 
 // ---- Start
 
+const grid = scene.areas.length ? areaGrid() : null;
 const quantities = scene.quantities.map((name) => [name, name]);
 fill(element("across"), quantities, scene.axes[0]);
 fill(element("up"), quantities, scene.axes[1]);
 fill(element("special"), [["", "a point"], ...scene.points.map((point, index) => [String(index), point.label])], "");
 element("special").parentElement.hidden = !scene.points.length;
 element("notes").textContent = scene.notes.join("\n");
-for (const id of ["across", "up", "logarithmic"]) element(id).onchange = drawDiagram;
+for (const id of ["across", "up", "logarithmic"]) {
+  element(id).onchange = drawDiagram;
+  element(id).parentElement.hidden = Boolean(grid);
+}
 element("special").onchange = ({ target: { value } }) => value && select({ point: Number(value) });
 drawDiagram().then((diagram) => {
   diagram.on("plotly_click", ({ points: [clicked] }) => select(target(clicked, diagram)));

@@ -19,6 +19,7 @@ from bifkit.results.branch import Branch
 from bifkit.results.diagram import Diagram
 from bifkit.results.family import Family
 from bifkit.results.point import Point
+from bifkit.results.regime_map import RegimeMap
 from bifkit.results.result import jsonable
 from bifkit.storage.details import MOST_STATES, point_detail, solution_detail
 from bifkit.storage.tables import rate_columns
@@ -58,6 +59,20 @@ def _family(family: Family, names: Sequence[str]) -> dict[str, Any]:
     return scene | {"notes": [repr(family).splitlines()[0], family.evidence, *family.notes, family.stopped]}
 
 
+@scene_of.register
+def _regime_map(regimes: RegimeMap, names: Sequence[str]) -> dict[str, Any]:
+    from bifkit.storage.map_scene import area, border  # It alone needs Matplotlib.
+
+    vary = tuple(regimes.vary)
+    return _scene(regimes.model, vary, [], regimes.points, ()) | {
+        "quantities": vary,
+        "ranges": jsonable(list(regimes.vary.values())),
+        "areas": [area(regimes, region) for region in regimes.regions],
+        "curves": [border(regimes, boundary) for boundary in regimes.boundaries],
+        "notes": [*regimes.notes, regimes.stopped],
+    }
+
+
 def _scene(
     model: Model,
     vary: tuple[str, ...],
@@ -81,6 +96,7 @@ def _scene(
         "plane": vary if len(vary) > 1 else None,
         "coordinate": coordinate,
         "curves": curves,
+        "areas": [],
         "points": [_point(point, vary, branches) for point in points],
         "palette": PALETTE,
         "farMultiplier": FAR_MULTIPLIER,

@@ -20,6 +20,7 @@ from bifkit.results.dispersion import Dispersion
 from bifkit.results.family import Family
 from bifkit.results.family_of_cycles import CycleDrift
 from bifkit.results.point import Equilibria, Orbit, Point
+from bifkit.results.regime_map import RegimeMap
 from bifkit.results.trajectory import Trajectory
 
 #: Each column by its name. None is a missing value.
@@ -153,6 +154,18 @@ def _cycle_drift(drift: CycleDrift) -> Columns:
 @columns_of.register
 def _dispersion(dispersion: Dispersion) -> Columns:
     return _table({name: dispersion[name] for name in ("k", "growth", "omega")}, {}, _spectra(dispersion))
+
+
+@columns_of.register
+def _regime_map(regimes: RegimeMap) -> Columns:
+    """A row for each sample, with the region that it lies in."""
+    places = [dict(zip(regimes.vary, place, strict=True)) for place in regimes.samples if regimes.regions]
+    regions = [regimes.region_at(place) for place in places]
+    found = {
+        name: [getattr(region, name) for region in regions] for name in ("regime", "status", "multistable")
+    }
+    values = {name: [float(place[name]) for place in places] for name in regimes.vary}
+    return _table({}, values, {"region": [region.label for region in regions], **found})
 
 
 @columns_of.register

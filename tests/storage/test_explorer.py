@@ -1,0 +1,142 @@
+"""The explorer in a real browser, with real clicks."""
+
+import dataclasses
+import shutil
+
+import numpy as np
+import pytest
+
+import bifkit as bk
+
+pytest.importorskip("plotly", reason="the html extra is not installed")
+playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+
+QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+QUIET += ["--disable-component-update", "--disable-sync"]
+#: Plotly takes two clicks within 300 ms for a double click, wherever they are.
+DOUBLE_CLICK_MS = 400
+PIXEL = """([x, y]) => {
+  const diagram = document.getElementById("diagram"), box = diagram.getBoundingClientRect();
+  const { xaxis, yaxis } = diagram._fullLayout;
+  return [box.x + xaxis._offset + xaxis.d2p(x), box.y + yaxis._offset + yaxis.d2p(y)];
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if path is None:
+        pytest.skip("no Chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def explore(browser, tmp_path):
+    """Opens a result's page. It must raise no error and ask for nothing but itself."""
+    page = browser.new_page(offline=True)
+    errors, requests = [], []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    page.on("request", lambda request: requests.append(request.url))
+
+    def open_page(result):
+        result.save(tmp_path / "page.html")
+        page.goto((tmp_path / "page.html").as_uri())
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield open_page
+    page.close()
+    assert errors == []
+    assert [url for url in requests if not url.startswith(("file:", "data:", "blob:"))] == []
+
+
+def click(page, x, y, heading):
+    """Returns the numbers shown for the solution there."""
+    page.wait_for_timeout(DOUBLE_CLICK_MS)
+    pixel = page.evaluate(PIXEL, [x, y])
+    page.mouse.move(*pixel)
+    page.wait_for_selector("#diagram .hovertext")
+    page.mouse.click(*pixel)
+    playwright.expect(page.locator("#heading")).to_contain_text(heading)
+    return dict(
+        zip(
+            page.locator("dt").all_inner_texts(),
+            map(float, page.locator("dd").all_inner_texts()),
+            strict=True,
+        )
+    )
+
+
+def drawn(page, name, axis):
+    return np.array(page.evaluate(f"document.getElementById('{name}').data[0].{axis}"))
+
+
+def test_a_click_on_a_cycle_shows_its_multipliers_and_its_orbit(explore, bautin):
+    page = explore(bautin)
+    mu = click(page, 1.1**4 - 1.1**2, 1.1, "cycles, stable")["mu"]
+    square = (1 + np.sqrt(1 + 4 * mu)) / 2
+    assert np.sqrt(square) == pytest.approx(1.1, abs=0.03)
+    assert page.inner_text("#spectrum-title") == "Multipliers"
+    multiplier = np.exp(2 * np.pi * (2 * square - 4 * square**2))
+    assert drawn(page, "spectrum", "x") == pytest.approx([1, multiplier], rel=1e-3)
+    page.select_option("#view", "y against x")
+    assert drawn(page, "solution", "x") ** 2 + drawn(page, "solution", "y") ** 2 == pytest.approx(
+        square, rel=1e-5
+    )
+
+
+def test_a_click_on_a_special_point_and_a_change_of_axes(explore, bautin):
+    page = explore(bautin)
+    assert click(page, 0, 0, "H1")["mu"] == pytest.approx(0, abs=1e-9)
+    assert drawn(page, "spectrum", "y") == pytest.approx([1, -1])
+    assert page.is_hidden("#solution")
+    page.select_option("#up", "period")
+    assert page.text_content("#diagram .ytitle") == "period"
+    assert drawn(page, "diagram", "y") == pytest.approx(2 * np.pi, rel=1e-6)
+
+
+def test_a_click_on_a_family_shows_its_zero_eigenvalue(explore):
+    page = explore(bk.trace_family(bk.load("intraguild"), coordinate="x"))
+    page.select_option("#across", "x")
+    page.select_option("#up", "y")
+    member = click(page, 0.14, 2 - 11 * 0.14, "family of equilibria, stable")
+    assert (member["x"], member["z"]) == pytest.approx((0.14, 0.4), abs=0.02)
+    assert drawn(page, "spectrum", "x")[0] == pytest.approx(0, abs=1e-10)
+
+
+def test_a_click_in_space_shows_the_profile(explore):
+    space = {"domain": [0, 1], "boundary": "dirichlet", "values": {"u": 0}, "points": 9}
+    model = bk.Model({"u": "p"}, {"p": 1}, space=space, flux={"u": "-dx(u)"})
+    page = explore(bk.build_diagram(model, {"p": (0, 8)}, start="initial"))
+    p = click(page, 4, 0.5, "equilibria, stable")["p"]
+    x = drawn(page, "solution", "x")
+    assert drawn(page, "solution", "y") == pytest.approx(p * x * (1 - x) / 2, abs=1e-6)
+
+
+def test_a_users_text_stays_text(explore, bautin):
+    text = '</script><b id="mine">$x$ &amp; <!--'
+    model = bk.Model.from_dict(bautin.model.to_dict() | {"name": text})
+    point = dataclasses.replace(bautin["H1"], label=text)
+    page = explore(dataclasses.replace(bautin, model=model, notes=(text,), points=(point,)))
+    page.select_option("#special", index=1)
+    shown = [
+        page.text_content(place).strip() for place in ("h1", "#notes", "#heading", "#diagram .textpoint")
+    ]
+    assert shown == [text] * 4
+    assert page.locator("#mine").count() == 0
+
+
+def test_a_click_on_a_map_names_the_region_or_the_boundary(explore, two_regimes):
+    page = explore(two_regimes)
+    for a, b in ((1.8, 1.2), (1.2, 1.8)):
+        region = two_regimes.region_at(a=a, b=b)
+        assert click(page, a, b, f"{region.label}: {region.regime}") == pytest.approx(
+            {"a": a, "b": b}, abs=0.01
+        )
+    place = click(page, 1.3, 1.3, "branch point")
+    assert place["a"] == pytest.approx(place["b"])
+    click(page, 1.8, 1.5, "UZ1")
+    x = 1.5 / 1.8  # The trace of the Jacobian at the equilibrium with both species is -x.
+    assert drawn(page, "spectrum", "x").sum() == pytest.approx(-x)
