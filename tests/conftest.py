@@ -25,4 +25,6 @@ def two_regimes():
         initial={"x": 0.5, "y": 0.5},
         bounds={"x": (0, "inf"), "y": (0, "inf")},
     )
-    return bk.map_regimes(model, {"a": (1, 2), "b": (1.1, 1.9)}, workers=1)
+    return bk.map_regimes(
+        model, {"a": (1, 2), "b": (1.1, 1.9)}, at=[{"a": 1.8, "b": 1.5}], resolution=16, workers=1
+    )
