@@ -28,7 +28,7 @@ INK_COST = 5.0
 CROSSING_COST = 25.0
 
 
-def add_label(ax: Any, text: str, position: Sequence[float], color: str = INK) -> None:
+def add_label(ax: Any, text: str, position: Sequence[float] | Array, color: str = INK) -> None:
     """Label a position in data coordinates, two or three. `text` is ready for Matplotlib."""
     placer = next((artist for artist in ax.artists if isinstance(artist, _Placer)), None)
     if placer is None:

@@ -19,6 +19,7 @@ MARGIN = 7.0
 DROP = 0.42
 _LOOK: dict[str, Any] = {
     "fancybox": False,
+    "framealpha": 1,
     "edgecolor": "#DDDDDD",
     "handlelength": 2.0,
     "labelspacing": 0.35,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,7 +87,9 @@ def visible_rows(branch: Branch) -> slice:
         return slice(0, len(branch))
     sizes = np.array([np.abs(extremes(branch, state)).max(axis=0) for state in branch.model.states]).T
     parameter = branch.values[branch.vary[0]]
-    typical = (np.abs(parameter[:, None] - parameter[runaways]) > ASYMPTOTE * np.ptp(parameter)).all(axis=1)
+    typical: Any = (np.abs(parameter[:, None] - parameter[runaways]) > ASYMPTOTE * np.ptp(parameter)).all(
+        axis=1
+    )
     typical &= not is_flat(parameter.min(), parameter.max())
     typical[[*branch.rows, sizes.sum(axis=1).argmin()]] = True
     usual = sizes[typical].max(axis=0)
