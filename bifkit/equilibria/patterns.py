@@ -1,4 +1,4 @@
-"""Equilibria of models in space: each bifurcation has a mode, and a uniform state stays uniform."""
+"""Equilibria of models in space: each bifurcation has a mode."""
 
 from __future__ import annotations
 
@@ -10,15 +10,21 @@ from bifkit.arrays import Array, ComplexArray, Matrix
 from bifkit.continuation.arc import Arc
 from bifkit.continuation.ranges import Ranges
 from bifkit.continuation.system import Event, Node
-from bifkit.equilibria.pattern_spectrum import UNIFORM, is_uniform, scaled_spectrum, state_scales
+from bifkit.equilibria.pattern_spectrum import (
+    UNIFORM,
+    is_uniform,
+    scaled_spectrum,
+    state_scales,
+)
 from bifkit.equilibria.system import EquilibriumSystem
 from bifkit.fields.scales import Scales
 from bifkit.fields.spatial_field import SpatialField
 from bifkit.fields.spatial_modes import leading_mode, unresolved
 from bifkit.fields.vector_field import VectorField
-from bifkit.linalg.matrices import Solver
 from bifkit.linalg.spectrum import eigenvectors
 
+#: Where dp/ds is below this, a branch may be about to turn in a pitchfork.
+TURNING = 1e-2
 UNRESOLVED_MODE = "its mode is not resolved by the grid"
 
 
@@ -28,37 +34,24 @@ def pattern_system(field: VectorField, p: Array, ranges: Ranges, scales: Scales)
         from bifkit.equilibria.ring_patterns import RingSystem
 
         return RingSystem(field, p, ranges, scales)
+    if field.homogeneous and field.space.boundary != "dirichlet":
+        from bifkit.equilibria.pattern_symmetry import SymmetricSystem
+
+        return SymmetricSystem(field, p, ranges, scales)
     return PatternSystem(field, p, ranges, scales)
 
 
 class PatternSystem(EquilibriumSystem):
-    """Equilibria on a grid.
-
-    In a homogeneous model the uniform states are an invariant subspace, unless the ends are held. Newton's
-    updates are kept in it, so that rounding cannot push a uniform branch onto a pattern near a threshold.
-    """
+    """Equilibria on a grid."""
 
     field: SpatialField
 
     def __init__(self, field: SpatialField, p: Array, ranges: Ranges, scales: Scales) -> None:
         super().__init__(field, p, ranges, scales)
         self.sizes = state_scales(field, scales.state)
-        self.slowest = field.slowest_rate(p, self.sizes)
 
     def is_uniform(self, x: Array, tolerance: float = UNIFORM) -> bool:
         return is_uniform(self.field, *self.split(x), self.sizes, tolerance)
-
-    def levelled(self, x: Array) -> Array:
-        """The uniform part of a solution, or of a change in one."""
-        field = self.field
-        totals = np.bincount(field.state_of, field.weights * x[:-1])[field.state_of]
-        return np.append(totals / np.bincount(field.state_of, field.weights)[field.state_of], x[-1])
-
-    def linearise(self, x: Array, origin: Node, border: Array) -> tuple[Array, Solver]:
-        residual, solve = super().linearise(x, origin, border)
-        if self.field.space.boundary == "dirichlet" or not self.is_uniform(x):
-            return residual, solve
-        return residual, lambda b: self.levelled(solve(b))
 
     def spectrum(self, jacobian: Matrix, u: Array, p: Array) -> ComplexArray:
         return scaled_spectrum(self.field, jacobian, u, p, self.scales)
@@ -69,7 +62,7 @@ class PatternSystem(EquilibriumSystem):
         So signs mean nothing below e^(2/3). Saying so makes the stepper hop over the point, not creep up to it.
         """
         node = super().complete(x, direction, origin)
-        if node is not None:
+        if node is not None and abs(node.tests[0]) < TURNING:
             noise = node.noise[1 + self.switch_count : -1]
             noise[:] = np.maximum(noise, self.slowest * (node.noise[-1] / self.slowest) ** (2 / 3))
         return node
@@ -96,7 +89,7 @@ class PatternSystem(EquilibriumSystem):
         shapes = np.hstack([field.nodal_direction(v, p) / self.sizes for v in (*vectors.real, *vectors.imag)])
         mode = leading_mode(space, field.operators.nodes, shapes)
         wavenumber = (2 if space.boundary == "periodic" else 1) * np.pi * mode / field.length(p)
-        event.details |= {"mode": mode, "wavenumber": wavenumber}
+        event.details |= {"mode": mode, "wavenumber": wavenumber if field.homogeneous else None}
         if unresolved(space, shapes[:, [np.abs(shapes).max(axis=0).argmax()]]).any():
             event.details["note"] = "; ".join(filter(None, [event.details.get("note"), UNRESOLVED_MODE]))
 

@@ -14,8 +14,6 @@ from bifkit.linalg.matrices import is_sparse, rescaled
 
 #: A pattern whose odd part is below this share of it is symmetric but for the error of the grid.
 SYMMETRIC = 1e-3
-#: A Fourier coefficient below this share of the largest says nothing of a pattern's period.
-SIGNIFICANT = 1e-3
 
 
 class Ring:
@@ -65,22 +63,13 @@ class Ring:
         waves[..., 1:, :] = np.abs(waves[..., 1:, :])
         return self.field.from_nodal(np.fft.irfft(waves, self.nodes, axis=-2))
 
-    def _waves(self, u: Array, p: Array, sizes: Array) -> Any:
-        waves = np.fft.rfft(self.field.nodal(u, p) / sizes, axis=0)
-        waves[0] = 0.0
-        return waves
-
-    def repeats(self, u: Array, p: Array, sizes: Array) -> int:
-        """How often a pattern repeats round the ring. `sizes` are the scales of the states."""
-        amplitudes = np.abs(self._waves(u, p, sizes)).max(axis=1)
-        return max(int(np.gcd.reduce(np.flatnonzero(amplitudes > SIGNIFICANT * amplitudes.max()))), 1)
-
     def centred(self, u: Array, p: Array, sizes: Array) -> Array | None:
         """The translate of a pattern that is symmetric about the first node; None if it has no symmetry.
 
         A centre of symmetry is a crest or a trough of the largest wave, so only those are tried.
         """
-        waves = self._waves(u, p, sizes)
+        waves = np.fft.rfft(self.field.nodal(u, p) / sizes, axis=0)
+        waves[0] = 0.0
         mode, state = np.unravel_index(np.abs(waves).argmax(), waves.shape)
         shares = (np.pi * np.arange(mode) - np.angle(waves[mode, state])) / (2 * np.pi * mode)
         odd = [np.linalg.norm((waves * np.exp(self._ik * share)).imag) for share in shares]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy
@@ -12,6 +12,7 @@ from sympy import Expr
 
 from bifkit.arrays import Array, Matrix
 from bifkit.fields.program import Program
+from bifkit.fields.spatial_discretisation import UNIFORM
 from bifkit.fields.spatial_field import SpatialField
 from bifkit.fields.spatial_terms import Term
 from bifkit.fields.vector_field import VectorField
@@ -71,6 +72,13 @@ class ConservingField(SpatialField):
         self._choose_unknowns(self._free[self._kept])
         self._last: tuple[bytes, Array, Array] = (b"-", np.empty(0), np.empty(0))
         self._last_embedding: tuple[bytes, Matrix] = (b"", None)
+
+    @cached_property
+    def homogeneous(self) -> bool:
+        """A total that is conserved at each node is a coefficient like any other."""
+        laws, initial = self._laws(self._nudged(self.parameters, self._varied))
+        totals = initial[:, 0] @ laws[~np.array(self._moving)].T
+        return super().homogeneous and np.allclose(totals, totals[0], rtol=UNIFORM, atol=0)
 
     def _laws(self, p: Array) -> tuple[Array, Array]:
         """The coefficients (laws, states), and the initial profiles (nodes, 1, states)."""
