@@ -27,17 +27,19 @@ REPEATS = 1e-5
 TURNS = (2, 3, 5, 7)
 
 
-def refine_cycle(field: VectorField, p: Array, t: Array, states: Array) -> Point | None:
+def refine_cycle(
+    field: VectorField, p: Array, t: Array, states: Array, *, isolated: bool = False
+) -> Point | None:
     """The cycle near one sampled period of an orbit, as a point of type `LC`; None if there is none.
 
     `states` has a row of unknowns for each time. In a family of cycles the result is the member that was
-    sampled, and its `dimension` is that of the family.
+    sampled, and its `dimension` is that of the family. With `isolated`, no family is looked for.
     """
     sizes = np.abs(states).max(axis=0)
     if not (np.isfinite(sizes).all() and np.ptp(states, axis=0).any() and t[-1] > t[0]):
         return None
     flow = Flow(field, _scale(field, p, sizes))
-    found = converged_cycle(sampled_cycle(flow, p, np.asarray(t, dtype=float), states))
+    found = converged_cycle(sampled_cycle(flow, p, np.asarray(t, dtype=float), states), isolated=isolated)
     if found is None:
         return None
     solution, dimension = found
@@ -56,7 +58,7 @@ def _scale(field: VectorField, p: Array, sizes: Array) -> Array:
     return np.where(scale > 1e-12 * scale.max(), scale, np.where(initial > 0, scale, scale.max()))
 
 
-def converged_cycle(guess: Cycle) -> tuple[Solution, int] | None:
+def converged_cycle(guess: Cycle, *, isolated: bool = False) -> tuple[Solution, int] | None:
     """The cycle near `guess`, of least period, and the dimension of its family."""
     with np.errstate(all="ignore"):
         equations = pinned(guess, [])
@@ -65,7 +67,7 @@ def converged_cycle(guess: Cycle) -> tuple[Solution, int] | None:
             return None
         near = NEAR_ONE + 10 * min(rough.floquet.error, NEAR_ONE)
         suspects = int((np.abs(rough.floquet.across(len(equations.forcings))) < near).sum())
-        for dimension in range(suspects, -1, -1):
+        for dimension in range(0 if isolated else suspects, -1, -1):
             solution = held(guess, dimension)
             if solution is None or not is_cycle(solution, guess):
                 continue
