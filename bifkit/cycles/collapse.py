@@ -36,6 +36,8 @@ MISS = 30.0
 #: Two loops can be about to merge only when a multiplier's logarithm is within this of zero, and they differ
 #: by less than this share of the amplitude.
 MERGING = 0.3
+#: A cycle of this scaled amplitude is several of the longest steps away from vanishing.
+LARGE = 0.15
 #: A cycle of this amplitude that is at no Hopf point has shrunk into a kink of the model.
 VANISHED = 1e-7
 
@@ -48,7 +50,10 @@ def _remaining(cycle: Cycle, part: Array, change: Array) -> float:
 
 @lru_cache(maxsize=1)
 def to_hopf(node: Node) -> float:
+    """The distance to where the cycle would vanish; for a large one, only a lower bound."""
     cycle = node.data.cycle
+    if cycle.sizes.amplitude > LARGE:
+        return cycle.sizes.amplitude / 4
     change = cycle.shaped(node.tangent)
     return _remaining(cycle, cycle.values - cycle.mean, change - cycle.mesh.mean(change))
 
@@ -56,11 +61,15 @@ def to_hopf(node: Node) -> float:
 @lru_cache(maxsize=1)
 def to_halving(node: Node) -> float:
     data, cycle = node.data, node.data.cycle
-    if data.shelter or not len(data.logs) or np.abs(data.logs).min() > MERGING:
+    if data.shelter or min(map(abs, data.logs.tolist()), default=np.inf) > MERGING:
         return np.inf
     mesh = cycle.mesh
-    later = mesh.evaluate(cycle.values, np.array([0.5]))[0]
-    if (np.abs(later - cycle.values[0, 0]) > MERGING * cycle.sizes.spans).any():
+    middle = int(mesh.edges.searchsorted(0.5)) % len(mesh)
+    step, gap = (
+        cycle.values[middle, 0] - cycle.values[middle - 1, 0],
+        cycle.values[middle, 0] - cycle.values[0, 0],
+    )
+    if (np.abs(gap) - np.abs(step) > MERGING * cycle.sizes.spans).any():
         return np.inf
     change = cycle.shaped(node.tangent)
     slides = np.interp(mesh.times, mesh.edges, cycle.slides(node.tangent))

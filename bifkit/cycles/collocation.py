@@ -31,7 +31,10 @@ from bifkit.linalg.kernel import kernel
 #: Old factors are kept while each update is below this share of the last. Reusing them is far cheaper.
 CONTRACTION = 0.25
 #: The last factors are made when the error left is expected to be this share of the tolerance.
-MARGIN = 0.02
+MARGIN = 0.05
+#: The error after an update is expected to be this times its square; or, with the factors of the solution a
+#: step away, its size times this times the step.
+QUADRATIC, BORROWED = 30.0, 3.0
 #: The most updates, and the most factorisations, before a shorter step or a better guess is called for.
 UPDATES, FACTORISATIONS = 30, 7
 #: A population in a dip has converged when it changes by less than this share of itself.
@@ -75,6 +78,20 @@ class Solution:
         cycle.shaped(b)[:, 1:] = cycle.mesh.widths[:, None, None] * push[:, 1:]
         return -float(self.solve(b)[-len(self.forces)]), cycle.norm(push)
 
+    def unshifted(self, change: Array) -> Array:
+        """A change of x, overwritten with its part that does not only move the phase or the mesh."""
+        cycle = self.cycle
+        if cycle.mesh.moves:
+            change -= self.own_slides.within(change)
+        else:
+            head, velocities = change[: len(cycle.phase)], cycle.velocities.ravel()
+            head -= velocities * (cycle.phase.dot(head) / (cycle.phase.dot(velocities) or 1.0))
+        return change
+
+    @cached_property
+    def own_slides(self) -> Slides:
+        return Slides(self.cycle, self.cycle, self.corners)
+
     def response(self, condition: int) -> Array:
         """dx per unit change in the target of a condition, with no part that only moves the phase or the mesh."""
         cycle, equations, size = self.cycle, self.equations, self.cycle.values.size
@@ -83,11 +100,9 @@ class Solution:
         fixed = self.solve(b)
         change = equations.change(fixed, cycle)
         if not cycle.mesh.moves:
-            phase, velocities = projection(cycle, cycle.velocities.ravel()), cycle.velocities.ravel()
-            change[:size] -= velocities * ((phase @ change[:size]) / (phase @ velocities or 1.0))
-            return change
+            return self.unshifted(change)
         # At a sharp front the slide is nearly all of the change, so what is left is solved for anew.
-        slide = Slides(cycle, cycle, self.corners).within(change)
+        slide = self.own_slides.within(change)
         stretches = slide[size + 1 : len(cycle.x)]
         fixed[:size] -= slide[:size]
         b[size:] = self.solve.rows @ fixed
@@ -119,10 +134,13 @@ class Collocation:
         self.rows = np.zeros((1 + len(conditions), len(self.anchor)))
         for row, condition in zip(self.rows[1:], conditions, strict=True):
             row[: len(condition)] = condition
-        velocities = reference.velocities
+        phase = reference.phase
         if not reference.sizes.amplitude:  # At a Hopf point, only the direction of growth has a phase.
-            velocities = reference.mesh.slopes(reference.shaped(self.rows[1]) / reference.weights**2)
-        self.rows[0, : self.size] = projection(reference, velocities.ravel())
+            squares = reference.weights**2
+            phase = (reference.mesh.slopes(reference.shaped(self.rows[1]) / squares) * squares).ravel()
+        np.multiply(
+            phase, reference.period / (reference.sizes.amplitude or 1.0), out=self.rows[0, : self.size]
+        )
         self._parameters = len(reference.x)
 
     def cycle(self, x: Array) -> Cycle:
@@ -156,10 +174,11 @@ class Collocation:
         columns = [cycle.period * flow.parameter_derivatives(values, cycle.p, index) for index in self.free]
         jacobians = flow.jacobians(values, cycle.p)
         stacked = np.array([cycle.rates, *columns, *self.forcings])
-        intervals = IntervalMaps(cycle.mesh, cycle.period, jacobians, stacked, cycle.sizes.units)
         corners = Corners(cycle, self.free) if cycle.mesh.corners else None
-        if corners is not None:
-            intervals.jump(corners.edges, corners.saltations(len(stacked)))
+        jumps = corners and (corners.edges, corners.saltations(len(stacked)))
+        intervals = IntervalMaps(
+            cycle.mesh, cycle.period, jacobians, stacked, cycle.sizes.units, flow.band, jumps
+        )
         slides = Slides(self.reference, cycle, corners) if cycle.mesh.moves else None
         if slides is not None:
             full = np.array([rows[0], *map(slides.blind, rows[1:])])
@@ -180,22 +199,27 @@ class Collocation:
         return result
 
     def solve(
-        self, guess: Array | None = None, targets: Sequence[float] = (), tolerance: float = TOLERANCE
-    ) -> Solution | None:
+        self, guess: Array | None = None, targets: Sequence[float] = (), tolerance: float = TOLERANCE,
+        known: Solution | None = None,
+    ) -> Solution | None:  # fmt: skip
         """Newton's method, reusing factors while they serve. None if it fails.
 
-        The last factors are those of the solution itself, since its tangent and multipliers come from them.
+        It begins with those of `known`, the solution that is the reference, if the first target is a step from
+        it. The last factors are those of the new solution, since its tangent and multipliers come from them.
         """
         x, forces = self.anchor if guess is None else guess, np.zeros(len(self.forcings))
-        padded = self._padded(targets)
-        linear, previous, best, factorisations = None, math.inf, math.inf, 0
+        padded, linear, best, factorisations = self._padded(targets), None, math.inf, 0
+        previous, least_rate = math.inf, 0.0
+        if known is not None:
+            linear = replace(known, slides=known.own_slides) if known.slides else known
+            previous, least_rate = abs(targets[0]), BORROWED * abs(targets[0])
         with np.errstate(all="ignore"):
             for _ in range(UPDATES):
-                if not x[self.size : self._parameters].min() > 0:
-                    return None
                 cycle, fresh = self.cycle(x), linear is None
+                if not (cycle.period > 0 and (not cycle.mesh.moves or cycle.mesh.widths.min() > 0)):
+                    return None
                 if linear is None:
-                    linear, factorisations = self.linearised(x, cycle), factorisations + 1
+                    linear, factorisations, least_rate = self.linearised(x, cycle), factorisations + 1, 0.0
                 update, push = self._update(linear, x, cycle, self.residual(x, cycle, forces, padded))
                 size = self._length(update, x, tolerance)
                 if not fresh and not size < previous:
@@ -203,17 +227,26 @@ class Collocation:
                     continue
                 x, forces = self.moved(x, -update), forces - push
                 if fresh and size <= tolerance:
-                    return replace(linear, x=x, cycle=self.cycle(x), forces=forces, lag=size)
-                if fresh:
-                    if (
-                        not size < (best if factorisations > 2 else math.inf)
-                        or factorisations == FACTORISATIONS
-                    ):
-                        return None
-                    best = size
-                elif size > CONTRACTION * previous or size * size < MARGIN * tolerance * previous:
+                    cycle = cycle.nudged(self.cycle(x))
+                    return Solution(
+                        self,
+                        x,
+                        cycle,
+                        forces,
+                        linear.jacobians,
+                        linear.solve,
+                        linear.corners,
+                        linear.slides,
+                        size,
+                    )
+                if fresh and (
+                    not size < (best if factorisations > 2 else math.inf) or factorisations == FACTORISATIONS
+                ):
+                    return None
+                rate = QUADRATIC * size if fresh else max(size / previous, least_rate)
+                if (rate > CONTRACTION and not fresh) or size * rate < MARGIN * tolerance:
                     linear = None
-                previous = size
+                previous, best = size, size if fresh else best
         return None
 
     def approach(self, x: Array, targets: Sequence[float], radius: float) -> Array:

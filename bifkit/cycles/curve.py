@@ -29,7 +29,7 @@ from bifkit.cycles.description import (
 from bifkit.cycles.floquet import Floquet, precise_floquet
 from bifkit.cycles.indicators import indicators
 from bifkit.cycles.mesh import Mesh
-from bifkit.cycles.signature import signature
+from bifkit.cycles.signature import signatures
 from bifkit.cycles.waves import shift_modes
 from bifkit.fields.scales import Scales
 from bifkit.linalg.matrices import Solver
@@ -40,11 +40,13 @@ from bifkit.results.point import Point
 COARSE = 1.8
 #: No interval shrinks by more than this share in one step.
 SHRINKAGE = 0.5
+#: On a shorter step than this, the turn of the tangent says more of rounding than of the curve.
+BENDING = 1e-5
 #: A guess that changes a population in a dip by more than this share is replaced by one made in logarithms.
 LINEAR_CHANGE = 0.2
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class CycleData:
     """What a node keeps of its cycle."""
 
@@ -59,6 +61,8 @@ class CycleData:
     pins: Sequence[Array] = ()
     #: Next to the point where the curve branches off, the distance for which its mesh must stay as it is.
     shelter: float = 0.0
+    #: Half of d^2x/ds^2, as the last step had it.
+    bend: Array | None = None
 
     @cached_property
     def logs(self) -> ComplexArray:
@@ -85,6 +89,8 @@ class CycleCurve(DefiningSystem):
         self.vary = tuple(ranges)
         self.free = [flow.field.index(name) for name in ranges]
         self.bounds = StateBounds(flow)
+        # Only to save work: the newest node with its factors, and the newest origin with its equations.
+        self._latest: tuple[Node | None, Solution | None] = None, None
         self._prepared: tuple[Node, Collocation] | None = None
 
     def constraints(self, origin: Node) -> tuple[list[Array], list[Array]]:
@@ -109,14 +115,22 @@ class CycleCurve(DefiningSystem):
         return equations.residual(x, linear.cycle, linear.forces, np.zeros(1))[:-1], linear.solve
 
     def predicted(self, origin: Node, step: float, guess: Array) -> Array:
-        n, size = self.field.size, origin.data.cycle.values.size
-        for dip in origin.data.cycle.sizes.dips:
+        """The guess, bent as the curve has been if it lies on the tangent, and with its dips kept positive."""
+        data = origin.data
+        n, size = self.field.size, data.cycle.values.size
+        if data.bend is not None and _on_tangent(origin, step, guess):
+            guess = guess + step * step * data.bend
+        for dip in data.cycle.sizes.dips:
             if np.abs(guess[dip:size:n] / origin.x[dip:size:n] - 1).max() > LINEAR_CHANGE:
                 return self.equations(origin).moved(origin.x, step * origin.tangent)
         return guess
 
     def solve(self, origin: Node, step: float, guess: Array) -> Solution | None:
-        return self.equations(origin).solve(self.predicted(origin, step, guess), [step], self.tolerance)
+        node, known = self._latest
+        known = known if node is origin and step and _on_tangent(origin, step, guess) else None
+        return self.equations(origin).solve(
+            self.predicted(origin, step, guess), [step], self.tolerance, known
+        )
 
     def directions(self, solution: Solution, origin: Node) -> list[Array]:
         """dx/ds at a solution, and then the pins there."""
@@ -144,7 +158,11 @@ class CycleCurve(DefiningSystem):
             data = CycleData(
                 solution.cycle, solution.floquet, neutral, shares, data.refinement, pins, shelter
             )
-            return self.node(data, direction)
+            node = self.node(data, direction)
+            if node is not None and step > BENDING:
+                data.bend = solution.unshifted((node.tangent - origin.tangent) / (2 * step))
+            self._latest = node, solution
+            return node
 
     def settle(self, cycle: Cycle, direction: Array, pins: Sequence[Array] = ()) -> Node | None:
         """The node nearest a converged cycle, with its tangent on the side of `direction`."""
@@ -156,7 +174,9 @@ class CycleCurve(DefiningSystem):
             if x is origin.x:
                 return self.node(origin.data, direction)
             linear = self.equations(origin).linearised(x)
-            return self.node(replace(origin.data, cycle=linear.cycle, floquet=linear.floquet), direction)
+            return self.node(
+                replace(origin.data, cycle=linear.cycle, floquet=linear.floquet, bend=None), direction
+            )
 
     def node(self, data: CycleData, direction: Array) -> Node | None:
         """The node of a cycle, with its tangent along `direction`, which may leave out trailing zeros."""
@@ -173,7 +193,9 @@ class CycleCurve(DefiningSystem):
         turn = weighted[-1] / length if box else 0.0
         tests, noise = indicators(data.logs, turn, log_noise(data.floquet), cycle.sizes.amplitude)
         node = Node(x, direction / length, weights, tests, noise, data=data)
-        node.inside = bool(self.margins(node).min() >= -BOUND_SLACK)
+        values = zip(parameters.tolist(), box.ranges.values(), strict=True) if box else ()
+        if len(self.bounds) or not all(low <= value <= high for value, (low, high) in values):
+            node.inside = bool(self.margins(node).min() >= -BOUND_SLACK)
         return node
 
     def rebase(self, node: Node) -> Node:
@@ -197,13 +219,13 @@ class CycleCurve(DefiningSystem):
         """The same solution on another mesh."""
         old = node.data.cycle
         tangent, *pins = (old.carried(change, mesh) for change in (node.tangent, *node.data.pins))
-        rough = self.node(replace(node.data, cycle=old.on(mesh), pins=pins), tangent)
+        rough = self.node(replace(node.data, cycle=old.on(mesh), pins=pins, bend=None), tangent)
         return None if rough is None else self.correct(rough, 0.0, rough.x)
 
     def longest_step(self, node: Node) -> float:
         cycle = node.data.cycle
         times = slice(cycle.values.size, len(cycle.x))
-        shrinking = -float((node.tangent[times] / node.x[times]).min())
+        shrinking = -float((node.tangent[times] / node.x[times]).min()) if cycle.mesh.moves else -growth(node)
         return SHRINKAGE / shrinking if shrinking > 0 else np.inf
 
     def margins(self, node: Node) -> Array:
@@ -245,9 +267,24 @@ class CycleCurve(DefiningSystem):
         }
 
     def position(self, node: Node) -> Array:
-        cycle = node.data.cycle
-        parameters = self.box.place(cycle.p[self.free]) if self.box else np.empty(0)
-        return np.concatenate([signature(cycle), parameters])
+        return self.positions([node])[0]
+
+    def positions(self, nodes: list[Node]) -> Array:
+        cycles = [node.data.cycle for node in nodes]
+        return np.hstack([signatures(cycles), self.places(np.array([cycle.p for cycle in cycles]))])
+
+    def places(self, parameters: Array) -> Array:
+        """The part of each position that rows of all the parameters give."""
+        assert self.box is not None
+        return self.box.place(parameters[:, self.free])
+
+
+def _on_tangent(origin: Node, step: float, guess: Array) -> bool:
+    place = origin.data.cycle.values.size
+    return bool(
+        guess[place] == origin.x[place] + step * origin.tangent[place]
+        and guess[0] == origin.x[0] + step * origin.tangent[0]
+    )
 
 
 def growth(node: Node) -> float:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
 from bifkit.arrays import Array
-from bifkit.cycles.mesh import Mesh
+from bifkit.cycles.mesh import Mesh, Rule
+from bifkit.cycles.stages import Band
 from bifkit.errors import InputError
 from bifkit.fields.vector_field import VectorField
 from bifkit.linalg.kernel import kernel
@@ -31,6 +34,8 @@ LOG_STEP = 30.0
 #: The weights of the relative change in the period, and in the durations of the intervals, beside that of the
 #: orbit. They let the period grow by a third in the longest step, so a homoclinic orbit is neared quickly.
 PERIOD_WEIGHT, DURATION_WEIGHT = 0.06, 0.12
+#: About so many values are stacked at a time, which keeps the work in the processor's cache.
+STACKED = 20_000
 #: Higher degrees lose more to rounding than they gain.
 DEGREES = range(2, 8)
 
@@ -53,6 +58,8 @@ class Flow:
         self.slides: bool = getattr(field, "slides", False)
         #: Whether f has kinks or jumps that an orbit may cross. In space they are too many to follow.
         self.kinked = field.model.space is None and bool(len(field.switches(scale, field.parameters)))
+        #: What an unknown counts for in a norm, which so does not grow with a grid.
+        self.share = len(field.model.states) / field.size
         #: The number of intervals, where the user has fixed it.
         self.intervals = intervals
         self.degree = degree or (6 if self.small else 4)
@@ -65,6 +72,18 @@ class Flow:
             return np.zeros(field.size, bool)
         states = self.scale * random.uniform(0.3, 0.6, field.size) * (1 - np.eye(field.size))
         return field.rates(states, field.parameters * random.uniform(1.01, 1.02)).diagonal() == 0
+
+    @cached_property
+    def band(self) -> Band:
+        """Where J has entries, at any of a few states of no special kind."""
+        field, random = self.field, np.random.default_rng(0)
+        if self.small or self.kinked:
+            return Band.full(field.size)
+        p = field.parameters + random.uniform(0.01, 0.02, len(field.parameters)) * (
+            np.abs(field.parameters) + 1e-3
+        )
+        states = self.scale * random.uniform(0.3, 0.9, (3, field.size))
+        return Band.of((field.jacobians(states, p) != 0).any(axis=0))
 
     def rates(self, values: Array, p: Array) -> Array:
         return self.field.rates(values.reshape(-1, self.field.size), p).reshape(values.shape)
@@ -125,10 +144,8 @@ class Cycle:
 
         Every interval counts alike, so a spike counts for its shape and not for its short duration.
         """
-        share = len(self.flow.field.model.states) / self.flow.field.size / len(self.mesh)
-        weights = np.empty(self.values.shape)
-        weights[:] = np.sqrt(share * self.mesh.rule.measure)[:, None] / self.sizes.scale
-        return weights
+        roots = self.mesh.rule.roots * (self.flow.share / len(self.values)) ** 0.5
+        return (roots / self.sizes.scale).repeat(len(self.values), axis=0)
 
     @cached_property
     def durations(self) -> Array:
@@ -138,6 +155,11 @@ class Cycle:
     def velocities(self) -> Array:
         """du/dt of the polynomials. Unlike `rates`, it does not magnify their error in a stiff system."""
         return self.mesh.rule.derivative @ self.values / self.durations[:, None, None]
+
+    @cached_property
+    def phase(self) -> Array:
+        """The row that measures a shift in time: <du, u'>, to some scale."""
+        return (self.velocities * self.weights * self.weights).ravel()
 
     @cached_property
     def x(self) -> Array:
@@ -182,6 +204,11 @@ class Cycle:
         weighted = (change * self.weights).ravel()
         return float(np.sqrt(weighted @ weighted))
 
+    def nudged(self, other: Cycle) -> Cycle:
+        """`other`, which differs from this cycle by a converged update, with what is already known of this one."""
+        vars(other).update(sizes=self.sizes, rates=self.rates)
+        return other
+
     def on(self, mesh: Mesh) -> Cycle:
         """The same function on another mesh."""
         return replace(self, mesh=mesh, values=self.mesh.evaluate(self.values, mesh.times))
@@ -190,6 +217,19 @@ class Cycle:
         return Cycle(
             self.flow, self.mesh.doubled(), np.concatenate([self.values] * 2), 2 * self.period, self.p
         )
+
+
+def stacked(cycles: Sequence[Cycle]) -> Iterator[tuple[Rule, Array, Array]]:
+    """The rule, the widths and the values of each run of cycles of one size, so that they can be treated at once."""
+    for _, run in groupby(cycles, lambda cycle: len(cycle.values)):
+        alike = list(run)
+        count = 1 + STACKED // alike[0].values.size
+        for part in (alike[first : first + count] for first in range(0, len(alike), count)):
+            yield (
+                part[0].mesh.rule,
+                np.array([c.mesh.widths for c in part]),
+                np.array([c.values for c in part]),
+            )
 
 
 def advance(values: Array, change: Array, dips: list[int]) -> Array:

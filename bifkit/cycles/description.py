@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.cycles.cycle import ABSENT, Cycle
-from bifkit.cycles.floquet import Floquet
+from bifkit.cycles.floquet import Floquet, multipliers
 from bifkit.cycles.mesh import Rule
 from bifkit.fields.vector_field import VectorField
 from bifkit.results.point import Orbit, Point
@@ -33,6 +34,8 @@ def is_stable(floquet: Floquet, neutral: int) -> bool:
 
 def present(cycle: Cycle) -> Array:
     """The cycle's values, with exact zeros for a population that is absent."""
+    if not cycle.flow.populations.any():
+        return cycle.values
     absent = cycle.flow.populations & (np.abs(cycle.values).max(axis=(0, 1)) <= ABSENT * cycle.sizes.scale)
     return np.where(absent, 0.0, cycle.values) if absent.any() else cycle.values
 
@@ -51,7 +54,7 @@ def orbit(cycle: Cycle, states: Array) -> Orbit:
     if field.model.space is not None:
         profiles = field.profiles(np.concatenate([*cycle.values, cycle.values[0, :1]]), cycle.p)
     return Orbit(
-        t=np.append(cycle.mesh.times, 1.0) * cycle.period,
+        t=np.concatenate([cycle.mesh.times.ravel(), [1.0]]) * cycle.period,
         values=dict(zip(field.model.states, closed.T, strict=True)),
         profiles=profiles,
         grid=field.grid(cycle.p),
@@ -98,7 +101,10 @@ def cycle_columns(
     field = cycles[0].flow.field
     names, states = field.model.states, [observed(cycle) for cycle in cycles]
     means = np.array([cycle.mesh.mean(values) for cycle, values in zip(cycles, states, strict=True)])
-    low, high = np.array([extremes(cycles[0].mesh.rule, values) for values in states]).transpose(1, 2, 0)
+    runs = (np.array(list(run)) for _, run in groupby(states, len))
+    low, high = np.concatenate([extremes(cycles[0].mesh.rule, run) for run in runs], axis=1).transpose(
+        0, 2, 1
+    )
     parameters = np.array([cycle.p for cycle in cycles])
     return {
         "values": dict(zip(names, means.T, strict=True))
@@ -107,7 +113,7 @@ def cycle_columns(
             "period": np.array([cycle.period for cycle in cycles]),
             "error": np.array([floquet.error for floquet in floquets]),
         },
-        "multipliers": np.array([floquet.multipliers for floquet in floquets]),
+        "multipliers": multipliers(floquets),
         "minimum": dict(zip(names, low, strict=True)),
         "maximum": dict(zip(names, high, strict=True)),
         "orbits": tuple(map(orbit, cycles, states)),
@@ -121,12 +127,20 @@ def _sampler(rule: Rule) -> Array:
 
 
 def extremes(rule: Rule, values: Array) -> Array:
-    """The least and the greatest value of each component of a function on a mesh."""
-    samples = values.transpose(2, 0, 1) @ _sampler(rule).T
-    samples = np.concatenate([-samples, samples])
+    """The least and the greatest value of each component of a function on a mesh, or of a stack of them.
+
+    Each is sought on the interval of the extreme node and on its two neighbours.
+    """
+    *stack, count, nodes, n = values.shape
+    lines = np.moveaxis(values, -1, -3).reshape(-1, count, nodes)
+    flat, rows = lines.reshape(len(lines), -1), np.arange(len(lines))[:, None]
+    intervals = np.array([flat.argmin(axis=1), flat.argmax(axis=1)])[..., None] // nodes + [-1, 0, 1]
+    signs = np.array([-1.0, 1.0])[:, None]
+    samples = (lines[rows, intervals % count] * signs[..., None, None]).reshape(-1, nodes) @ _sampler(rule).T
+    samples = samples.reshape(2 * len(lines), 3, -1)
     interval, place = np.divmod(samples[:, :, 1:-1].reshape(len(samples), -1).argmax(axis=1), SAMPLES + 1)
     before, peak, after = samples[np.arange(len(samples)), interval, place + np.arange(3)[:, None]]
     bend = 2 * peak - before - after
     summit = bend > np.abs(after - before) / 2
     peak = peak + np.where(summit, (after - before) ** 2 / (8 * np.where(summit, bend, 1.0)), 0.0)
-    return peak.reshape(2, -1) * [[-1.0], [1.0]]
+    return (peak.reshape(2, -1) * signs).reshape(2, *stack, n)

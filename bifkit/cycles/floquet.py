@@ -11,6 +11,7 @@ far as that is affordable, and by Radau's rule, which damps what is left.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -60,12 +61,17 @@ class Floquet:
     @cached_property
     def multipliers(self) -> ComplexArray:
         """All of them, by falling modulus."""
-        logs = np.append(self.logs, self.trivial)
-        return exponentials(logs[np.argsort(-logs.real, kind="stable")])
+        return multipliers([self])[0]
 
     def across(self, neutral: int) -> ComplexArray:
         """The logarithms without the `neutral` nearest to zero, which belong to a family or a symmetry."""
         return np.delete(self.logs, np.argsort(np.abs(self.logs))[:neutral]) if neutral else self.logs
+
+
+def multipliers(floquets: Sequence[Floquet]) -> ComplexArray:
+    """A row for each cycle, by falling modulus."""
+    logs = np.column_stack([np.array([each.logs for each in floquets]), [each.trivial for each in floquets]])
+    return exponentials(np.sort(logs, axis=1)[:, ::-1])
 
 
 def exponentials(logs: ComplexArray) -> ComplexArray:
@@ -130,9 +136,7 @@ def floquet(cycle: Cycle, speeds: Array, own: IntervalMaps | None = None, lag: f
     elif n == 2 and fastest > limit:
         logs[1] = _liouville(cycle, corners)
     others = logs[1:]
-    return Floquet(
-        complex(logs[0]), others[np.lexsort((-others.imag, -others.real))] if n > 2 else others, lag, fastest
-    )
+    return Floquet(complex(logs[0]), np.sort(others)[::-1], lag, fastest)
 
 
 def precise_floquet(cycle: Cycle) -> Floquet:
@@ -207,11 +211,12 @@ def _by_shorter_steps(
     ):  # Radau's last point is the end of the step, where J has to be that of the near side.
         fine.values[firsts[corners.edges] - 1, -1] = corners.arriving
     jacobians = fine.flow.jacobians(fine.values, fine.p)
-    maps = IntervalMaps(fine.mesh, fine.period, jacobians, np.empty((0, *fine.values.shape)), units)
+    jumps = corners and (firsts[corners.edges], corners.saltations(0))
+    maps = IntervalMaps(
+        fine.mesh, fine.period, jacobians, np.empty((0, *fine.values.shape)), units, fine.flow.band, jumps
+    )
     known = np.zeros(units.shape)
     long = np.repeat(growths > AMPLIFYING, pieces)
     known[long] = cycle.mesh.evaluate(cycle.velocities, fine.mesh.edges[:-1][long]) / units[long]
     known[firsts] = directions / cycle.sizes.units
-    if corners is not None:
-        maps.jump(firsts[corners.edges], corners.saltations(0))
     return log_eigenvalues(maps.transitions, known)

@@ -33,8 +33,8 @@ class Rule:
         self.end_slopes = np.array([self.derivative[0], self.end @ self.derivative])
         exponents = np.arange(1, self.degree + 2)
         self.weights = ((0.5**exponents - (-0.5) ** exponents) / exponents) @ self.coefficients
-        #: Positive weights for inner products.
-        self.measure = self.weights + END_WEIGHT
+        #: The roots of positive weights for norms, shaped to multiply a function on a mesh.
+        self.roots = np.sqrt(self.weights + END_WEIGHT)[None, :, None]
 
     def basis(self, t: Array) -> Array:
         """A row for each t that takes the values to the value there."""

@@ -108,6 +108,5 @@ class CycleFamily(CycleSystem):
     def describe(self, node: Node) -> dict[str, Any]:
         return super().describe(node) | {"dimension": 1 + len(node.data.pins)}
 
-    def position(self, node: Node) -> Array:
-        p = node.data.cycle.p[[self.field.index(name) for name in self.vary]]
-        return np.append(super().position(node), np.arcsinh(p))
+    def places(self, parameters: Array) -> Array:
+        return np.arcsinh(parameters[:, [self.field.index(name) for name in self.vary]])

@@ -16,11 +16,12 @@ import cmath
 import math
 
 import numpy as np
+from numba import uintp
 from scipy.linalg import lapack
 
 from bifkit.arrays import Array, ComplexArray
+from bifkit.linalg.householder import LARGE_BLOCK, triangularise
 from bifkit.linalg.kernel import kernel
-from bifkit.linalg.small_blocks import LARGE_BLOCK, triangularise
 
 #: An entry of W below this is dropped, which changes one factor by as little.
 SPLIT = 1e-13
@@ -31,7 +32,7 @@ GAP = 36.0
 #: These sweeps split any gap of one decade. A block left over is graded, which QR handles well.
 SWEEPS = 14
 #: Large factors come from diffusion, whose gaps are wide.
-LARGE_SWEEPS = 3
+LARGE_SWEEPS = 2
 #: The logarithm that stands for an eigenvalue of zero.
 LOG_ZERO = -1e4
 
@@ -45,23 +46,26 @@ def log_eigenvalues(factors: Array, invariant: Array | None = None) -> ComplexAr
     """
     count, size, _ = factors.shape
     known = np.zeros((count, size)) if invariant is None else invariant
-    large = 2 * size > LARGE_BLOCK
-    sweep, sweeps = (_sweep_large, LARGE_SWEEPS) if large else (_sweep, SWEEPS)
-    triangles, basis = np.empty((count, 2 * size, size)), _first_basis(known[0])
+    triangles, bases = np.empty((count, 2 * size, size)), np.zeros((2, size, size))
     taus, blocks, logs = np.empty((count, size)), np.empty((size, size)), np.empty(size)
     stops = np.empty(size, np.int64)
-    for done in range(1, sweeps + 1):
-        first = basis.copy()
-        sweep(factors, known, basis, triangles, taus)
-        gap = GAP if done == sweeps else np.inf
-        if _gather(triangles, first @ basis.T, gap, stops, logs, blocks) <= SPREAD:
-            break
+    if 2 * size > LARGE_BLOCK:
+        _sweep_large(factors, known, bases, triangles, LARGE_SWEEPS)
+        _gather(triangles, bases, GAP, stops, logs, blocks)
+    else:
+        for done in range(SWEEPS):
+            _sweep(factors, known, bases, triangles, taus, not done)
+            if (
+                _gather(triangles, bases, GAP if done == SWEEPS - 1 else np.inf, stops, logs, blocks)
+                <= SPREAD
+            ):
+                break
     values: list[complex] = []
     while len(values) < size:
         start = len(values)
         stop = stops[start]
-        roots = _eigenvalues(blocks[start:stop, start:stop])
-        values += [logs[start] + cmath.log(root) if root else LOG_ZERO for root in roots]
+        roots, log = _eigenvalues(blocks[start:stop, start:stop]), float(logs[start])
+        values += [log + cmath.log(root) if root else LOG_ZERO for root in roots]
     return np.array(values, dtype=complex)
 
 
@@ -74,87 +78,90 @@ def _eigenvalues(block: Array) -> list[complex]:
     return (real + 1j * imaginary).tolist()
 
 
-def _first_basis(direction: Array) -> Array:
-    """Orthonormal rows, of which the first lies along `direction` unless that is zero."""
-    basis, length = np.eye(len(direction)), math.sqrt(direction @ direction)
-    if length:
-        mirror = direction / length
-        mirror[0] += math.copysign(1.0, mirror[0])
-        basis -= mirror[:, None] * (mirror / abs(mirror[0]))
-    return basis
-
-
 @kernel
-def _sweep(factors: Array, known: Array, basis: Array, triangles: Array, taus: Array) -> None:
-    """Carry the rows of `basis` once round the cycle, leaving R[i] in `triangles[i]`."""
-    count, size, _ = factors.shape
-    for i in range(count):
+def _sweep(factors: Array, known: Array, bases: Array, triangles: Array, taus: Array, first: bool) -> None:
+    """Carry the rows of bases[1] once round the cycle, leaving R[i] in triangles[i] and the old rows in bases[0].
+
+    The first sweep begins one factor early, from the identity, which lines the basis up with `known`.
+    """
+    count, size = uintp(len(factors)), uintp(factors.shape[1])
+    for turn in range(count - uintp(first), count + count):
+        i, following = turn % count, (turn + uintp(1)) % count
+        overlap = square = 0.0
         for column in range(size):
             for row in range(size):
-                total = 0.0
+                total = factors[i, row, column] if turn < count else 0.0
                 for k in range(size):
-                    total += factors[i, row, k] * basis[column, k]
+                    total += factors[i, row, k] * bases[1, column, k]
                 triangles[i, column, row] = total
                 triangles[i, size + column, row] = 1.0 if row == column else 0.0
-        following, overlap, square = (i + 1) % count, 0.0, 0.0
-        for row in range(size):
-            overlap += known[following, row] * triangles[i, 0, row]
-            square += known[following, row] * known[following, row]
+                if turn == count:
+                    bases[0, column, row] = bases[1, column, row]
+            overlap += known[following, column] * triangles[i, 0, column]
+            square += known[following, column] * known[following, column]
         if square > 0.0:
             for row in range(size):
-                triangles[i, 0, row] = known[following, row] * overlap / square
+                triangles[i, 0, row] = known[following, row] * (overlap / square if turn >= count else 1.0)
         triangularise(triangles, i, taus)
         for column in range(size):
             for row in range(size):
-                basis[column, row] = triangles[i, size + row, column]
+                bases[1, column, row] = triangles[i, size + row, column]
 
 
-def _sweep_large(factors: Array, known: Array, basis: Array, triangles: Array, taus: Array) -> None:
-    size = len(basis)
-    for i, direction in enumerate(np.roll(known, -1, axis=0)):
+def _sweep_large(factors: Array, known: Array, bases: Array, triangles: Array, sweeps: int) -> None:
+    count, size, _ = factors.shape
+    basis, room = np.eye(size), 64 * size
+    for turn in range(-1, sweeps * count):
+        i, direction = turn % count, known[(turn + 1) % count]
+        if i == 0:
+            bases[0] = basis
         images = basis @ factors[i].T
         if direction.any():
-            images[0] = direction * (direction @ images[0]) / (direction @ direction)
-        packed, taus[i], *_ = lapack.dgeqrf(images.T, lwork=64 * size, overwrite_a=True)
+            images[0] = direction * ((direction @ images[0]) / (direction @ direction) if turn >= 0 else 1.0)
+        packed, taus, *_ = lapack.dgeqrf(images.T, lwork=room, overwrite_a=True)
         triangles[i, :size] = packed.T
-        basis[:] = lapack.dorgqr(packed, taus[i], lwork=64 * size, overwrite_a=True)[0].T
+        basis = lapack.dorgqr(packed, taus, lwork=room, overwrite_a=True)[0].T
+    bases[1] = basis
 
 
 @kernel
-def _gather(triangles: Array, closing: Array, gap: float, stops: Array, logs: Array, blocks: Array) -> float:
-    """Split W = `closing` into blocks, and return the widest spread of logarithms within one.
+def _gather(triangles: Array, bases: Array, gap: float, stops: Array, logs: Array, blocks: Array) -> float:
+    """Split W = bases[0] @ bases[1].T into blocks, and return the widest spread of logarithms within one.
 
     For a block that begins at j and ends before stops[j], the product of R[K-1] ... R[0] W is left in
     `blocks`, divided by exp(logs[j]).
     """
-    count, _, size = triangles.shape
+    count, size = uintp(len(triangles)), uintp(triangles.shape[2])
     for j in range(size):
+        for column in range(size):
+            total = 0.0
+            for k in range(size):
+                total += bases[0, j, k] * bases[1, column, k]
+            blocks[j, column] = total
         logs[j], product = 0.0, 1.0
         for i in range(count):
             product *= abs(triangles[i, j, j])
             if i == count - 1 or not 1e-100 < product < 1e100:
                 logs[j] += math.log(product) if product != 0.0 else LOG_ZERO
                 product = 1.0
-    start, widest = 0, 0.0
+    start, widest, one = uintp(0), 0.0, uintp(1)
     while start < size:
-        stop, j = start + 1, start
+        stop, j = start + one, start
         while j < stop:
             for row in range(stop, size):
-                if abs(closing[row, j]) > SPLIT and logs[j] - logs[row] < gap:
-                    stop = row + 1
-            j += 1
+                if abs(blocks[row, j]) > SPLIT and logs[j] - logs[row] < gap:
+                    stop = row + one
+            j += one
         for row in range(start, stop):
             for column in range(start, stop):
-                blocks[row, column] = closing[row, column]
-                if logs[row] - logs[column] > widest:
-                    widest = logs[row] - logs[column]
+                widest = max(widest, logs[row] - logs[column])
         stops[start], logs[start] = stop, 0.0
         for i in range(count):
             largest = 0.0
             for row in range(start, stop):
                 for column in range(start, stop):
                     blocks[row, column] *= triangles[i, row, row]
-                for k in range(row + 1, stop):
+                for k in range(row + one, stop):
                     entry = triangles[i, k, row]
                     for column in range(start, stop):
                         blocks[row, column] += entry * blocks[k, column]

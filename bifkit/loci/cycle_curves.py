@@ -121,6 +121,9 @@ class HomoclinicCurve(FixedPeriodCurve):
             node = retimed
         return node
 
+    def positions(self, nodes: list[Node]) -> Array:
+        return np.array([self.position(node) for node in nodes])
+
     def position(self, node: Node) -> Array:
         """The parameters and the extent of the orbit, which do not depend on the period that stands for it."""
         cycle = node.data.cycle
