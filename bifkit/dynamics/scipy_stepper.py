@@ -33,6 +33,8 @@ FRUITLESS = 1e-12
 PARTS = 4
 #: LSODA is stuck when it has used no Jacobian for this many steps, and h |lambda| is over this.
 STUCK_STEPS, STUCK_PRODUCT = 1000, 0.4
+#: A step that changes an unknown by this part of its size is short for accuracy, as at a moving front.
+BRISK = 1e-3
 
 
 def _band_of(field: VectorField, p: Array, u: Array) -> Layout | None:
@@ -127,6 +129,8 @@ class ScipyStepper:
         """LSODA misses stiffness while its errors are of the size of rounding. BDF then takes over."""
         before, self._seen = self._seen, (self._solver, self._solver and self._solver.njev)
         if self._solver is None or before != self._seen:
+            return
+        if self._length * np.abs(self._rate(self._solver.t, self._solver.y)).max() > BRISK:
             return
         jacobian = self._jacobian(self._solver.t, self._solver.y[self._rank])
         fastest = np.abs(jacobian.diagonal() if self._band else eigenvalues(jacobian)).max()
