@@ -160,7 +160,10 @@ class CycleCurve(DefiningSystem):
             )
             node = self.node(data, direction)
             if node is not None and step > BENDING:
-                data.bend = solution.unshifted((node.tangent - origin.tangent) / (2 * step))
+                turn = solution.unshifted(node.tangent - origin.tangent)
+                data.bend = (turn - node.tangent * (turn * node.weights).dot(node.tangent * node.weights)) / (
+                    2 * step
+                )
             self._latest = node, solution
             return node
 
