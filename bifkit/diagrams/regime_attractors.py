@@ -6,6 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from bifkit.continuation.ranges import Ranges
 from bifkit.diagrams.regime_names import behaviour, regime_name
 from bifkit.diagrams.regime_starts import Starts
 from bifkit.diagrams.regime_tasks import Outcome, Task
-from bifkit.dynamics.accuracy import Accuracy
+from bifkit.dynamics.accuracy import Accuracy, plan_accuracy
 from bifkit.dynamics.attractor import describe, support
 from bifkit.dynamics.limit import Limit
 from bifkit.dynamics.recurrence import spans
@@ -26,18 +27,22 @@ from bifkit.fields.scales import estimate_scales
 from bifkit.model import Model
 from bifkit.results.point import Point
 
+#: The relative error of a step. A map needs only the kind of each attractor; Newton's method gives digits.
+TOLERANCE = 1e-8
 #: The effort of a first look at an orbit, and of a second for one that it leaves undecided.
-EFFORT, SECOND_EFFORT = 0.02, 0.25
-#: In space steps are dear, and the same effort buys a twentieth of them.
-EFFORT_IN_SPACE = 0.1
+FIRST_LOOK, SECOND_LOOK = 0.02, 0.25
+#: In space steps are dear, and the same effort buys a twentieth of them, so it is raised by this factor.
+MORE_IN_SPACE = 4
 #: The initial states that are drawn for each thoroughness of a task: for an ODE, and in space.
-DRAWN, DRAWN_IN_SPACE = (0, 1, 4, 12), (0, 0, 1, 2)
+DRAWN, DRAWN_IN_SPACE = (0, 1, 3, 12), (0, 0, 1, 2)
 #: The initial states behind a share. Evenly spread, they give it to about one part in a hundred, or in ten.
 SHARE_SAMPLES, SHARE_SAMPLES_IN_SPACE = 256, 12
 #: A species that is absent from a neighbour's attractor is brought in at this part of its scale.
 INVASION = 1e-5
 #: Two equilibria, or the means and periods of two cycles, are the same to this part of their scale.
 SAME = 1e-5
+#: The box of initial states takes in far equilibria only up to this multiple of the typical size.
+WIDEST = 30.0
 #: Irregular motions are one attractor when their means agree to this part of their extent.
 SAME_IRREGULAR = 0.15
 
@@ -67,7 +72,9 @@ class AttractorClassifier:
         self._indices = [field.index(name) for name in ranges]
         centre = self.parameters(np.mean(list(ranges.values()), axis=1))
         self.scales = estimate_scales(field, centre, ranges, self._equilibria(centre))
-        self.starts = Starts(field, centre, self.scales.state, initial)
+        self.starts = Starts(
+            field, centre, np.minimum(self.scales.extent, WIDEST * self.scales.state), initial
+        )
         self._in_space = model.space is not None
         self._species = all(low == 0 for low, _ in model.bounds.values())
 
@@ -154,20 +161,30 @@ class Census:
 
     def __init__(self, classifier: AttractorClassifier, p: Array) -> None:
         self._field, self._scales, self._p = classifier.field, classifier.scales, p
-        self.accuracy = settling_accuracy(self._field, p, self._scales)
+        self.accuracy = plan_accuracy(self._field, p, self._scales.state, TOLERANCE)
         self.limits: list[Limit] = []
 
     def visit_all(self, starts: Iterable[Array]) -> None:
-        for u in starts:
-            self.visit(u)
+        """Find which attractors there are. Once one is known, a slow spiral is taken to lead to it."""
+        first = [self._settle(u, FIRST_LOOK, eager=True) for u in starts]
+        for limit in first:
+            decided = any(known.kind not in ("undecided", "unbounded") for known in self.limits)
+            if limit.kind == "undecided" and not (limit.spiral and decided):
+                self._second_look(limit, eager=True)
 
     def visit(self, u: Array) -> Limit:
         """The limit of the orbit from u, as it stands in `limits`."""
-        effort = EFFORT if self._field.model.space is None else EFFORT_IN_SPACE
-        limit = self._settle(u, effort)
+        limit = self._settle(u, FIRST_LOOK, eager=False)
+        return self._second_look(limit, eager=False) if limit.kind == "undecided" else limit
+
+    def _second_look(self, limit: Limit, *, eager: bool) -> Limit:
+        """More effort, unless that has already failed at this point."""
         hopeless = any(known.kind == "undecided" and not _failed(known) for known in self.limits)
-        if limit.kind == "undecided" and not _failed(limit) and not hopeless:
-            limit = self._settle(limit.u, effort * SECOND_EFFORT / EFFORT)
+        if not _failed(limit) and not hopeless:
+            limit = self._settle(limit.u, SECOND_LOOK, eager=eager)
+        return self._entered(limit)
+
+    def _entered(self, limit: Limit) -> Limit:
         for known in self.limits:
             if known is limit or self._same(known, limit):
                 return known
@@ -182,10 +199,11 @@ class Census:
             raise ComputationError(self.limits[0].notes[0])
         return kept
 
-    def _settle(self, u: Array, effort: float) -> Limit:
-        return settle(
-            self._field, self._p, u, self._scales, effort=effort, accuracy=self.accuracy, known=self.limits
-        )
+    def _settle(self, u: Array, effort: float, *, eager: bool) -> Limit:
+        effort *= 1 if self._field.model.space is None else MORE_IN_SPACE
+        given: dict[str, Any] = {"accuracy": self.accuracy, "known": self.limits, "eager": eager}
+        limit = settle(self._field, self._p, u, self._scales, effort=effort, **given)
+        return limit if limit.kind == "undecided" else self._entered(limit)
 
     def _same(self, a: Limit, b: Limit) -> bool:
         """The members of a family count as one, and so do the shifts and reflections of a pattern."""

@@ -63,6 +63,15 @@ class Curves:
             self._known[key] = self._crossings(a, b, margin) if self.curves else []
         return self._known[key]
 
+    def foot(self, place: Array, reach: float) -> tuple[Array, Array] | None:
+        """The nearest point of a curve and its normal there, if that is within `reach`."""
+        distance, k = self._tree.query(place)
+        if distance > reach + self._spacing / 2:
+            return None
+        normal = self._steps[k, ::-1] * [1, -1] / np.hypot(*self._steps[k])
+        height = (place - self._starts[k]) @ normal
+        return (place - height * normal, normal) if abs(height) < reach else None
+
     def _crossings(self, a: Array, b: Array, margin: float) -> list[Crossing]:
         edge, length = b - a, float(np.hypot(*(b - a)))
         near = np.array(

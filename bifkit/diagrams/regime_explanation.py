@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import Counter, defaultdict
 from functools import partial
+from itertools import permutations, product
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from bifkit.results.diagram import Diagram
 
 #: How many successive switches the curves may be from a cut. Long cascades bound no region.
 DEPTH = 2
+#: The whole rectangle is cut at these parts of each side.
+ACROSS = (0.11, 0.47, 0.93)
 #: Cuts across the boundary between two regimes that may find nothing before it is left unexplained.
 FRUITLESS_CUTS = 2
 #: A cut reaches this many lengths of its edge, and this many spacings, to each side.
@@ -44,23 +47,21 @@ class Explanation:
         self.diagram: Diagram | None = None
 
     def begin(self, sampling: Sampling) -> None:
-        """The curves that the usual cuts of a two-parameter diagram meet."""
+        """The curves that cuts across the whole rectangle meet: they may bound regions that no sample hit."""
         model, in_space = self._model, self._model.space is not None
         centre = dict(zip(self._ranges, sampling.values(np.full(2, 0.5)), strict=True))
         if any(not low < model.parameters[name] < high for name, (low, high) in self._ranges.items()):
             model = model.with_parameters(centre)
         self._survey = survey = PlaneSurvey(
-            *prepared(model, self._ranges, None), self._ranges, Controls(), depth=DEPTH, cycles=False
+            *prepared(model, self._ranges, None), self._ranges, Controls(), depth=DEPTH, cycles=not in_space
         )
         if self._classifier is None:
             from bifkit.loci.threshold_curves import threshold_curves
 
             survey.seed(partial(threshold_curves, model, self._ranges, Controls()))
         elif not in_space:
-            survey.explore("all")
-            survey.cycles = (
-                True  # The cuts that are queued stay without cycles, and those to come may use them.
-            )
+            for (name, other), share in product(permutations(self._ranges), ACROSS):
+                survey.cut(name, self._ranges[name], {other: survey.box.value(other, share)}, start="initial")
         self._run(sampling)
 
     def extend(self, sampling: Sampling) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,16 +18,17 @@ from bifkit.diagrams.regime_tasks import Outcome, Seed, Task
 from bifkit.diagrams.regime_workers import Workers
 
 #: The first grid has a cell for about this many of the finest, within these numbers of cells along a side.
-COARSENING, FEWEST_CELLS, MOST_CELLS = 10, 6, 64
+COARSENING, FEWEST_CELLS, MOST_CELLS = 12, 6, 64
 #: Its inner points are moved by up to this part of a cell, off the round values at which bifurcations lie.
 JITTER = 0.15
-#: Every this many of its points, along each side, get the most thorough search.
-THOROUGH_EVERY = 4
+#: Its points nearest these parts of each side get the most thorough search.
+THOROUGH = (0.15, 0.5, 0.85)
 # The rest are in units of the finest spacing.
 #: Points are classified this far from a curve, and inside the rectangle, whose edges are often degenerate.
 BESIDE, INSET = 0.45, 0.2
-#: An edge whose ends lie beside one curve may be this long: the curve gives the boundary in between.
-ALONG_CURVE = 6.0
+#: An edge whose ends lie beside one curve may be this long, and they this far from it: the curve gives the
+#: boundary in between.
+ALONG_CURVE, FROM_CURVE = 7.0, 3.0
 #: No point is added this near another, unless it lies between two curves.
 APART = 0.3
 
@@ -55,6 +56,10 @@ def edges_of(triangles: NDArray[np.intp]) -> NDArray[np.intp]:
     return np.unique(np.sort(triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)), axis=0)
 
 
+def _on_rim(a: Array, b: Array) -> bool:
+    return bool(((a == b) & ((a == 0) | (a == 1))).any())
+
+
 class Sampling:
     """Points of the unit square and their regimes. They are added in waves, each decided by the last alone."""
 
@@ -79,8 +84,8 @@ class Sampling:
         indices = np.array([(i, j) for i in range(self.cells + 1) for j in range(self.cells + 1)])
         inner = (indices > 0) & (indices < self.cells)
         shifts = np.random.default_rng(0).uniform(-JITTER, JITTER, indices.shape) * inner
-        thorough = (indices % THOROUGH_EVERY == THOROUGH_EVERY // 2).all(axis=1) | ~inner.any(axis=1)
-        order = np.lexsort((np.random.default_rng(0).random(len(indices)), ~thorough, inner.any(axis=1)))
+        thorough = np.isin(indices, np.round(np.multiply(THOROUGH, self.cells))).all(axis=1)
+        order = np.lexsort((np.random.default_rng(0).random(len(indices)), inner.any(axis=1)))
         places = (indices + shifts) / self.cells
         self._wave(
             [Request(places[k], thoroughness=2 + int(thorough[k])) for k in order], {}, "Sampling the map"
@@ -118,6 +123,8 @@ class Sampling:
                 if a not in retries and b not in retries
                 for request in self._splits(self.samples[a], self.samples[b], length, (a, b) in corners)
             ]
+            if length <= self.spacing:
+                requests += [request for triangle in triangles.tolist() for request in self._wedge(triangle)]
             requests = self._distinct(requests)
             if not requests and not retries:
                 return
@@ -158,27 +165,46 @@ class Sampling:
         """The points that an edge between two regimes calls for."""
         length, crossings = np.hypot(*(b.place - a.place)), self.curves.crossings(a.place, b.place)
 
-        def request(place: Array, apart: float = APART) -> Request:
+        def request(place: Array) -> Request:
             tried = frozenset((end.outcome.regime, self._close(place, end.place)) for end in (a, b))
-            return Request(place, (*a.outcome.seeds, *b.outcome.seeds), tried=tried, apart=apart)
+            return Request(place, (*a.outcome.seeds, *b.outcome.seeds), int(not crossings), tried)
 
-        if len(crossings) > 1 and finest <= self.spacing:
-            yield from (request((c.place + d.place) / 2, COINCIDENT / 2) for c, d in pairwise(crossings))
         if length <= finest:
             return
         if len(crossings) != 1:
-            yield request((a.place + b.place) / 2)
+            yield from map(request, self._middle(a.place, b.place))
             return
         crossing = crossings[0]
-        far = [end for end in (a, b) if abs((end.place - crossing.place) @ crossing.normal) > self.spacing]
+        far = [
+            end
+            for end in (a, b)
+            if abs((end.place - crossing.place) @ crossing.normal) > FROM_CURVE * self.spacing
+        ]
         if far or at_corner or not self._close(a.place, b.place):
             sides = self._sides(crossing, a.place, b.place)
-            yield from map(request, sides if self._has_room(sides) else [(a.place + b.place) / 2])
+            yield from map(request, sides if self._has_room(sides) else self._middle(a.place, b.place))
+
+    def _wedge(self, triangle: list[int]) -> Iterator[Request]:
+        """Points between two curves that cross one side of a triangle. They follow a wedge to its tip."""
+        corners = [self.samples[k] for k in sorted(triangle)]
+        outcomes = {corner.outcome.regime: corner.outcome for corner in corners}
+        seeds = tuple(seed for outcome in outcomes.values() for seed in outcome.seeds)
+        for a, b in combinations(corners, 2):
+            for first, second in pairwise(self.curves.crossings(a.place, b.place)):
+                tried = frozenset((regime, True) for regime in outcomes)
+                yield Request((first.place + second.place) / 2, seeds, 0, tried, COINCIDENT / 2)
+
+    def _middle(self, a: Array, b: Array) -> list[Array]:
+        """The middle of an edge or, since motion on a curve is endlessly slow, two points beside that."""
+        middle = (a + b) / 2
+        foot = None if _on_rim(a, b) else self.curves.foot(middle, BESIDE * self.spacing)
+        return [middle] if foot is None else self._beside(*foot)
 
     def _sides(self, crossing: Crossing, a: Array, b: Array) -> list[Array]:
         """Two points across a curve. On an edge of the rectangle they stay on that edge."""
-        on_edge = ((a == b) & np.isin(a, (0, 1))).any()
-        return self._beside(crossing.place, (b - a) / np.hypot(*(b - a)) if on_edge else crossing.normal)
+        return self._beside(
+            crossing.place, (b - a) / np.hypot(*(b - a)) if _on_rim(a, b) else crossing.normal
+        )
 
     def _beside(self, place: Array, direction: Array) -> list[Array]:
         return [(place + side * BESIDE * self.spacing * direction).clip(0, 1) for side in (-1, 1)]

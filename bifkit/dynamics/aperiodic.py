@@ -22,6 +22,8 @@ RETURNS_PER_BLOCK = 1.618
 BATCHES = 10
 #: Fewer returns than this show no recurrent motion at all.
 FEWEST_RETURNS = 8
+#: Motion under this multiple of the tolerance may be made of errors.
+NOISE = 1e5
 #: Chaos needs an exponent of this many standard errors, and this many e-folds of growth in all. Shear
 #: alone, which grows linearly, gives under `SHEAR` e-folds.
 SIGNIFICANT, CHAOTIC_GROWTH, SHEAR = 5.0, 25.0, 12.0
@@ -48,10 +50,13 @@ def judge_aperiodic(
         return undecided(
             "The motion has not settled and does not recur: it drifts, or is a slow transient, as beside an equilibrium with a zero eigenvalue."
         )
-    if len(u) < 3:
+    if (np.ptp(stretch.u, axis=0) < NOISE * accuracy.tolerance * accuracy.weights(u)).all():
         return undecided(
-            "The oscillation does not close: it is a slow transient, or nears a homoclinic orbit."
+            "The motion is no larger than the errors of integration, around a doubtful equilibrium."
         )
+    if len(u) < 3 or returns.spirals:
+        reason = "The oscillation does not close: it is a slow transient, or nears a homoclinic orbit."
+        return Limit("undecided", u, stretch, spiral=returns.spirals, notes=(reason,))
     if halts(stretch, accuracy):
         return undecided(
             "The orbit keeps passing through equilibria, as on a heteroclinic or homoclinic cycle."

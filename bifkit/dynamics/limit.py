@@ -24,6 +24,8 @@ class Limit:
     cycle: Point | None = None
     #: The largest Lyapunov exponent, and its standard error.
     exponent: tuple[float, float] | None = None
+    #: Whether undecided motion is a slow spiral, as beside a Hopf point.
+    spiral: bool = False
     notes: tuple[str, ...] = ()
 
     @property

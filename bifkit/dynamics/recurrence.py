@@ -19,8 +19,12 @@ RARE = 1e-6
 STILL = 1e-5
 #: Steps of the secant method on a crossing. Samples lie close, so each gains several digits.
 SECANT_STEPS = 3
+#: They are taken for the returns whose gap, along a straight line between samples, is under this.
+WORTH_SOLVING = 0.02
 #: The shortest return is taken that closes within this factor of the best: longer ones repeat it.
 AS_GOOD = 10.0
+#: A slow spiral moves by less than this part of its extent in two turns.
+SPIRAL = 0.02
 #: An orbit whose speed falls to this part of its greatest has met an equilibrium, to the error of the steps.
 HALTED = 1e-9
 
@@ -32,6 +36,11 @@ class Returns(NamedTuple):
     times: Array
     #: The distance of each from that point, as a part of the extent of the orbit in between.
     gaps: Array
+
+    @property
+    def spirals(self) -> bool:
+        """Whether each turn nearly repeats the last."""
+        return len(self.gaps) > 1 and bool(self.gaps[:2].max() < SPIRAL)
 
     def closing(self, tolerance: float) -> int | None:
         """The first return that closes the orbit, and has done so twice running in the same time."""
@@ -89,17 +98,32 @@ def find_returns(stretch: Stretch, accuracy: Accuracy, gone: NDArray[np.bool_]) 
     before = np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0))[::-1][: 2 * MOST_RETURNS]
     if len(before) < 2:
         return Returns(t[row], t[:0], t[:0])
-    older, times, old_heights, new_heights = t[before], t[before + 1], heights[before], heights[before + 1]
-    for _ in range(SECANT_STEPS):
-        change = np.nan_to_num(
-            new_heights * (times - older) / (new_heights - old_heights), posinf=0, neginf=0
-        )
-        older, old_heights, times = times, new_heights, (times - change).clip(t[before], t[before + 1])
-        offsets = stretch.at(times) - origin
-        new_heights = offsets @ normal
-    reach = np.linalg.norm((stretch.u[before[-1] : row][::-1] - origin) / units, axis=1)
-    extents = np.maximum.accumulate(reach)[row - 1 - before]
+    scaled = (stretch.u[before[-1] : row][::-1] - origin) / units
+    extents = np.sqrt(np.maximum.accumulate(np.einsum("ij,ij->i", scaled, scaled))[row - 1 - before])
+    part = heights[before] / (heights[before] - heights[before + 1])
+    times = t[before] + part * (t[before + 1] - t[before])
+    offsets = stretch.u[before] + part[:, None] * (stretch.u[before + 1] - stretch.u[before]) - origin
+    near = np.flatnonzero(np.linalg.norm(offsets / units, axis=1) < WORTH_SOLVING * extents)
+    if len(near):
+        times[near], offsets[near] = _solved(stretch, before[near], times[near], origin, normal)
     return Returns(t[row], times, np.linalg.norm(offsets / units, axis=1) / extents)
+
+
+def _solved(
+    stretch: Stretch, before: NDArray[np.intp], times: Array, origin: Array, normal: Array
+) -> tuple[Array, Array]:
+    """The times of the crossings that follow the rows `before`, and their offsets from `origin`."""
+    older, old_heights = stretch.t[before], (stretch.u[before] - origin) @ normal
+    offsets = stretch.at(times) - origin
+    for _ in range(SECANT_STEPS):
+        heights = offsets @ normal
+        change = heights * (times - older) / (heights - old_heights)
+        older, old_heights = times, heights
+        times = (times - np.where(np.isfinite(change), change, 0.0)).clip(
+            stretch.t[before], stretch.t[before + 1]
+        )
+        offsets = stretch.at(times) - origin
+    return times, offsets
 
 
 def one_turn(stretch: Stretch, start: float, end: float, gone: NDArray[np.bool_]) -> Stretch:

@@ -15,7 +15,8 @@ from bifkit.dynamics.aperiodic import judge_aperiodic
 from bifkit.dynamics.integrator import Integrator, state_name
 from bifkit.dynamics.limit import Limit
 from bifkit.dynamics.recurrence import Returns, distance_to_path, dying, find_returns, halts, one_turn, spans
-from bifkit.dynamics.rest import nearby_rest
+from bifkit.dynamics.rest import Rest, nearby_rest
+from bifkit.dynamics.spiral import foresee
 from bifkit.dynamics.stepper import Stretch, smooth_stretch
 from bifkit.errors import BifkitError
 from bifkit.fields.scales import Scales
@@ -29,6 +30,10 @@ BUDGET = 1_500_000
 EXPONENT_SHARE = 0.2
 #: The first stretch, in steps and in units of the fastest time scale. Steps double, and times grow faster.
 FIRST_STEPS, FIRST_SPAN, SPAN_GROWTH = 128, 300.0, 4.0
+#: Compiled steps are so much cheaper than a look at them that their first stretch is longer by these factors.
+COMPILED_STEPS, COMPILED_SPAN = 3, 20.0
+#: Until this much work is done, returns are not looked for: most orbits come to rest first.
+EARLY = 1000
 #: The most numbers in a stretch, and the longest time, in units of the fastest time scale.
 STRETCH_VALUES, LONGEST = 1_500_000, 1e14
 #: A state at this multiple of its scale has left for infinity; after the longest time, at the second.
@@ -42,14 +47,15 @@ ROUGH_ATTEMPTS = 3
 UNRELIABLE = 1e-2
 #: An unconfirmed cycle is integrated again at this part of the tolerance, and must keep its period this well.
 RECHECK, SAME_PERIOD = 1e-2, 1e-5
-#: An orbit is on a stable cycle within this part of its extent.
-ON_CYCLE = 3e-3
+#: An orbit is on a stable cycle within this part of its extent, and on a stable equilibrium of its size.
+ON_CYCLE, ON_EQUILIBRIUM = 3e-3, 1e-3
 #: A cycle's mesh is divided this much further, so that a broken line follows it more closely than that.
 SUBDIVISION = 3
 #: Irregular motion is that of a known attractor if its extremes agree to this part of their range.
 SAME_RANGE = 0.1
 #: An orbit this close to a repelling equilibrium is on its stable manifold, and is pushed off by `NUDGE`.
-STUCK, NUDGE = 1e-9, 1e-5
+#: Both are multiples of the tolerance, since step control does not see a motion smaller than that.
+STUCK, NUDGE = 1e3, 1e5
 #: After this many recoveries from the smallest number that is kept, the orbit is an artefact of that floor.
 MOST_REVIVALS = 4
 
@@ -72,14 +78,22 @@ def settle(
     accuracy: Accuracy | None = None,
     known: Sequence[Limit] = (),
     irregular: bool = True,
+    eager: bool = False,
 ) -> Limit:
     """The attractor that the orbit from u reaches, within `effort` times the usual work.
 
-    An orbit that reaches one of the `known` cycles or irregular attractors returns that very object.
-    Without `irregular`, no work is spent on telling chaos and tori from undecided motion.
+    An orbit that reaches one of the `known` attractors returns that very object.
+    Without `irregular`, no work is spent on telling chaos and tori from undecided motion. With `eager`,
+    a slow spiral is not waited for: the result is the attractor that Newton's method finds from it.
     """
     orbit = Settling(field, p, u, scales, effort, accuracy or settling_accuracy(field, p, scales), known)
-    return orbit.run(irregular=irregular)
+    return orbit.run(irregular=irregular, eager=eager)
+
+
+def _resting(rest: Rest) -> Limit | None:
+    if rest.verdict != "attracts":
+        return None
+    return Limit("equilibrium", rest.u, dimension=rest.dimension, eigenvalues=rest.eigenvalues)
 
 
 class Settling:
@@ -103,7 +117,8 @@ class Settling:
         self._held = np.zeros(len(u), dtype=bool)
         self._rough_attempts, self._unconfirmed_period = ROUGH_ATTEMPTS, 0.0
 
-    def run(self, *, irregular: bool = True) -> Limit:
+    def run(self, *, irregular: bool = True, eager: bool = False) -> Limit:
+        self._eager = eager
         with np.errstate(all="ignore"):
             limit = self._follow(irregular)
         if not self._notes or limit in self._given:
@@ -111,28 +126,33 @@ class Settling:
         return replace(limit, notes=(*limit.notes, *self._notes))
 
     def _follow(self, irregular: bool) -> Limit:
-        integrator, steps, unit = self._integrator, FIRST_STEPS, 1 / self.scales.speed
+        integrator, unit = self._integrator, 1 / self.scales.speed
+        steps = FIRST_STEPS * (COMPILED_STEPS if integrator.compiled else 1)
+        first_span = unit * FIRST_SPAN * (COMPILED_SPAN if integrator.compiled else 1)
         while True:
-            span = max(FIRST_SPAN * unit, SPAN_GROWTH * self.elapsed)
+            span = max(first_span, SPAN_GROWTH * self.elapsed)
             integrator.restart(0.0, self.u)
             stretch = integrator.advance(span, steps)
             self.u, self.elapsed = integrator.stepper.u, self.elapsed + integrator.stepper.t
             self._report()
-            limit = self._escape() or self._heteroclinic(stretch) or self._at_rest()
+            limit = self._escape() or self._at_known() or self._at_rest() or self._heteroclinic(stretch)
             if limit is not None:
                 return limit
+            steps *= 2 if stretch.t[-1] < span else 1
+            steps = min(steps, max(integrator.affordable(STRETCH_VALUES, self._budget / 3), FIRST_STEPS))
+            spent = integrator.work >= self._budget or self.elapsed > LONGEST * unit
+            if integrator.work < EARLY and not spent:
+                continue
             gone = dying(stretch, self.accuracy)
             returns = find_returns(stretch, self.accuracy, gone)
-            limit = self._recognised(stretch, returns) or self._closed(stretch, returns, gone)
+            limit = self._on_known_irregular(stretch, returns) or self._closed(stretch, returns, gone)
             if limit is not None:
                 return limit
-            if self._integrator.work >= self._budget or self.elapsed > LONGEST * unit:
+            if spent:
                 if not irregular:
                     return Limit("undecided", self.u, stretch)
                 work = EXPONENT_SHARE * self._budget
                 return judge_aperiodic(integrator, stretch, returns, work, self._report)
-            steps *= 2 if stretch.t[-1] < span else 1
-            steps = min(steps, max(integrator.affordable(STRETCH_VALUES, self._budget / 3), FIRST_STEPS))
 
     def _report(self) -> None:
         progress.report(
@@ -176,8 +196,8 @@ class Settling:
     def _at_rest(self) -> Limit | None:
         rest = nearby_rest(self.field, self.p, self.u, self.accuracy, self.scales, self.elapsed)
         if rest is not None and rest.verdict == "attracts":
-            return Limit("equilibrium", rest.u, dimension=rest.dimension, eigenvalues=rest.eigenvalues)
-        if rest is not None and rest.verdict == "repels" and rest.distance < STUCK:
+            return _resting(rest)
+        if rest is not None and rest.verdict == "repels" and rest.distance < STUCK * self.accuracy.tolerance:
             # Waiting for a rare invader is no being stuck, and the nudge leaves the invader as rare.
             waiting = self.accuracy.population & (rest.u == 0) & (self.u > 0)
             self._nudge(noted=not waiting.any() or not self.u.all())
@@ -189,29 +209,41 @@ class Settling:
         push = np.random.default_rng(self._nudges).uniform(-1, 1, len(self.u))
         positive = self.accuracy.population | (self.u <= self.field.lower)
         push = np.where(self.u >= self.field.upper, -np.abs(push), np.where(positive, np.abs(push), push))
-        self.u = self.u + NUDGE * push * self.accuracy.weights(self.u)
+        self.u = self.u + NUDGE * self.accuracy.tolerance * push * self.accuracy.weights(self.u)
         if noted:
             self._notes[NUDGED] = None
 
-    def _recognised(self, stretch: Stretch, returns: Returns) -> Limit | None:
-        """The known attractor that the orbit has reached, if any."""
+    def _at_known(self) -> Limit | None:
+        """The known equilibrium or cycle that the orbit has reached, if any."""
         for limit in self._known:
-            if limit.motion is None or limit.kind == "undecided" or limit.dimension:
+            if limit.dimension:
                 continue
-            units = spans(limit.rows, self.accuracy)
-            units = np.where(limit.rows.any(axis=0), units, self.accuracy.scale)
-            if limit.kind == "cycle":
-                if distance_to_path(self.u, limit.rows, units) < ON_CYCLE:
+            if limit.kind == "equilibrium":
+                if (np.abs(self.u - limit.u) < ON_EQUILIBRIUM * self.accuracy.weights(limit.u)).all():
                     return limit
             elif (
-                self._integrator.steps > PATIENCE
-                and len(returns.gaps)
-                and returns.closing(ROUGHLY_CLOSED) is None
+                limit.kind == "cycle"
+                and distance_to_path(self.u, limit.rows, self._units(limit.rows)) < ON_CYCLE
             ):
+                return limit
+        return None
+
+    def _units(self, rows: Array) -> Array:
+        return np.where(rows.any(axis=0), spans(rows, self.accuracy), self.accuracy.scale)
+
+    def _on_known_irregular(self, stretch: Stretch, returns: Returns) -> Limit | None:
+        if (
+            self._integrator.steps < PATIENCE
+            or not len(returns.gaps)
+            or returns.closing(ROUGHLY_CLOSED) is not None
+        ):
+            return None
+        for limit in self._known:
+            if limit.kind in ("chaotic", "quasiperiodic"):
                 ends = [
                     extreme(stretch.u, axis=0) - extreme(limit.rows, axis=0) for extreme in (np.min, np.max)
                 ]
-                if (np.abs(ends) < SAME_RANGE * units).all():
+                if (np.abs(ends) < SAME_RANGE * self._units(limit.rows)).all():
                     return limit
         return None
 
@@ -219,7 +251,7 @@ class Settling:
         lag = returns.closing(CLOSED * self.accuracy.tolerance)
         exact = lag is not None
         if lag is None and self._integrator.steps > PATIENCE and self._rough_attempts:
-            lag = returns.closing(ROUGHLY_CLOSED)
+            lag = 0 if self._eager and returns.spirals else returns.closing(ROUGHLY_CLOSED)
         if lag is None:
             return None
         turn = one_turn(stretch, returns.times[lag], returns.end, gone)
@@ -228,6 +260,16 @@ class Settling:
             return None
         if halts(turn, self.accuracy):
             return None
+        spiral = None
+        if self._eager and returns.spirals and not exact:
+            spiral = foresee(self.field, self.p, self.scales, turn, self._units(turn.u))
+        if spiral is not None and spiral.factor == 0:
+            rest = nearby_rest(self.field, self.p, spiral.focus, self.accuracy, self.scales, self.elapsed)
+            return None if rest is None else _resting(rest)
+        if spiral is not None and spiral.factor == np.inf:
+            return None
+        if spiral is not None:
+            turn = turn._replace(u=spiral.focus + spiral.factor * (turn.u - spiral.focus))
         self._rough_attempts -= not exact
         return self._refined(turn, exact)
 
@@ -255,7 +297,7 @@ class Settling:
 
         try:
             cycle, obstacle = (
-                refine_cycle(self.field, self.p, turn.t, turn.u),
+                refine_cycle(self.field, self.p, turn.t, turn.u, isolated=not exact),
                 "collocation could not resolve it",
             )
         except BifkitError as error:
@@ -272,11 +314,9 @@ class Settling:
         )
         motion = smooth_stretch(times, nodes.at(times))
         limit = Limit("cycle", motion.u[0], motion, cycle.dimension or 0, cycle=cycle)
-        if exact:
+        if exact or self._eager:
             return limit
-        # Only the flow can say which member of a family it reaches, or that it reaches this cycle at all.
+        # Only the flow can say whether it reaches this cycle.
         self._rough_attempts = 0
-        if limit.dimension:
-            return None
         self._known.append(limit)
-        return self._recognised(turn, Returns(0.0, turn.t[:0], turn.t[:0]))
+        return self._at_known()
