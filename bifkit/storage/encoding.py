@@ -24,8 +24,8 @@ import sympy
 
 from bifkit import results
 from bifkit.errors import BifkitWarning, InputError
-from bifkit.model import Model, parse_formula
-from bifkit.model.printing import formula_text
+from bifkit.model import Model
+from bifkit.storage.formulas import formula_data, read_formula
 
 
 @cache
@@ -71,7 +71,7 @@ class Encoder:
         if isinstance(value, Set):
             return {"set": [self.encode(item) for item in sorted(value, key=repr)]}
         if isinstance(value, sympy.Basic):
-            return self._formula(value)
+            return {"formula": formula_data(value)}
         if isinstance(value, Model) or _result_types().get(type(value).__name__) is type(value):
             return {"object": self._place(value)}
         if isinstance(value, PathLike):
@@ -88,12 +88,6 @@ class Encoder:
         self._arrays.setdefault(name, []).append(array.ravel())
         self._sizes[name] = start + array.size
         return {"array": [name, start, list(array.shape)]}
-
-    def _formula(self, expression: Any) -> Any:
-        if isinstance(expression, sympy.Integral):
-            return {"integral": self.encode([expression.function, *map(tuple, expression.limits)])}
-        names = sorted(symbol.name for symbol in expression.free_symbols)
-        return {"formula": [formula_text(expression, names), names]}
 
     def _place(self, value: Any) -> int:
         if id(value) not in self._places:
@@ -152,16 +146,5 @@ class Decoder:
             case "texts":
                 return np.array(self.decode(content))
             case "formula":
-                return parse_formula(*content)
-            case "integral":
-                return _integral(*self.decode(content))
+                return read_formula(content)
         raise ValueError(f"unknown entry {tag!r}")
-
-
-def _integral(function: Any, *limits: Any) -> Any:
-    # SymPy would evaluate text given in place of an expression.
-    if not all(
-        isinstance(part, sympy.Basic) for part in (function, *(end for limit in limits for end in limit))
-    ):
-        raise ValueError("an integral of something that is no formula")
-    return sympy.Integral(function, *limits)

@@ -80,7 +80,9 @@ def test_a_regime_map_opens_whole(two_regimes, tmp_path):
 
 def test_formulas_open_whole(bautin, tmp_path):
     x, gamma = sympy.symbols("x gamma")
-    defect = Defect(model=bautin.model, expression=sympy.Integral(gamma * sympy.sin(x) / 3, (x, 0, 1)))
+    u = sympy.Function("u")(x)
+    integral = sympy.Integral(gamma * sympy.sin(x) * u.diff(x, 2) / (3 * u), (x, 0, 1))
+    defect = Defect(model=bautin.model, expression=integral)
     defect.save(tmp_path / "defect.bifkit")
     assert_same(bk.load_result(tmp_path / "defect.bifkit"), defect)
 
