@@ -39,6 +39,7 @@ _HOMES = {
     "RegimeMap": "results.regime_map",
     "Branch": "results.branch",
     "Diagram": "results.diagram",
+    "Dispersion": "results.dispersion",
     "Equilibria": "results.point",
     "Family": "results.family",
     "Orbit": "results.point",
