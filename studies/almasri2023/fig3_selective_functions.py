@@ -1,0 +1,49 @@
+"""Fig. 3. (a) Selective functions S = ⟨F, L⟩ along the family, and their zeros. (b) The regimes for b1 = 1.
+
+In (a) μ1 = 0.02, η1 = 1.1, d1 = 2, d2 = 1.1. Curve 3 is the perturbation (17) with ε = 1.1; its φ is not given,
+and is taken from Fig. 7a. In (b) the other parameters are those of Fig. 1, and F is where the family was.
+"""
+
+from math import cos, sin
+
+from paper import BAZYKIN, INK, LONG, Study, name_place, regime, regime_map, shifted
+
+import bifkit as bk
+
+study = Study(__file__)
+figure, (a, b) = bk.panels(1, 2, size=(4.3, 4.4))
+cases = [
+    ("1", "$b = (0.5, 0.1, 0.1)$", {"b1": 0.5, "b2": 0.1, "b3": 0.1}, "0"),
+    ("2", "$b = (0.5, 0, 0)$", {"b1": 0.5}, "0"),
+    ("3", r"$\varepsilon = 1.1$", shifted(LONG, 1.1 * cos(1.2476), 1.1 * sin(1.2476)), "1"),
+]
+
+zeros = {}
+for curve, label, changes, printed in cases:
+    family = bk.trace_family(LONG, coordinate="x", perturb=changes)
+    defect = bk.verify_cosymmetry(LONG.with_parameters(changes), ["y*z", "-x*z/d1", "x*y/d2"])
+    zeros[curve] = [point["x"] for point in family.points if point.type == "SEL"]
+    (line,) = a.plot(family["x"], defect.along(family), label=f"{curve}: {label}")
+    a.plot(zeros[curve], [0] * len(zeros[curve]), "o", color=line.get_color(), markersize=4)
+    study.compare(f"interior zeros of curve {curve}", printed, len(zeros[curve]))
+    study.record(f"x at the zeros of curve {curve}", zeros[curve])
+a.axhline(0, color=INK, linewidth=0.5)
+a.set(xlabel="$x$", ylabel="$S$")
+a.legend(loc="upper left", fontsize=8)
+
+regimes = regime_map(BAZYKIN.with_parameters(b1=1), study)
+regimes.plot(ax=b, labels=False)
+b.plot(2, 11, ".", color=INK, zorder=5)
+name_place(b, "F", (2, 11))
+found = sorted({regime(region) for region in regimes.regions})
+study.record("regimes for b1 = 1", found)
+study.compare("cycles and bistability remain", "yes", {"C", "E2+E3"} <= set(found))
+study.compare("a family exists somewhere on the map", "no", any(point.type == "FAM" for point in regimes.points))
+
+study.remark(
+    f"""The text says that the selective functions (12) and (13) vanish only at the ends of the family. They also
+    vanish inside it: at x = {zeros["2"][0]:.7g} for b = (0.5, 0, 0), as the paper's own (16) says, and at
+    x = {zeros["1"][0]:.7f} and {zeros["1"][1]:.7f} for b = (0.5, 0.1, 0.1). These zeros become the equilibria M, M2 and M1 of
+    Fig. 8. The defect (11) is right; in (12), read q1 for p1, and μ1/d1 for μ1/η1."""
+)
+study.save(figure)
