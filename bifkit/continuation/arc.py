@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -40,14 +41,16 @@ class Arc:
 
     def guess(self, s: float) -> Array:
         """The cubic through both ends and their tangents. Far beyond the ends, the tangent line."""
-        start, end, length = self.start, self.end, self.length
-        tau = s / length
+        tau = s / self.length
         if abs(tau - 0.5) > 4:
-            return start.x + s * start.tangent
-        slope = end.tangent / (end.tangent @ (start.tangent * start.weights**2))
-        chord = end.x - start.x
-        bend = (1 - tau) * (length * start.tangent - chord) + tau * (chord - length * slope)
-        return start.x + tau * chord + tau * (1 - tau) * bend
+            return self.start.x + s * self.start.tangent
+        return self.start.x + np.array([tau, tau * (1 - tau) ** 2, tau**2 * (1 - tau)]) @ self._cubic
+
+    @cached_property
+    def _cubic(self) -> Array:
+        start, end, length = self.start, self.end, self.length
+        slope, chord = end.tangent / (end.tangent @ (start.tangent * start.weights**2)), end.x - start.x
+        return np.array([chord, length * start.tangent - chord, chord - length * slope])
 
     def at(self, s: float) -> Node:
         """The solution at s. Raises `Unresolved` if the corrector fails."""
@@ -164,8 +167,8 @@ class Arc:
 
         def member(node: Node) -> complex:
             assert node.spectrum is not None
-            expected = first + (last - first) * (border @ (node.x - self.start.x)) / self.length
-            return complex(node.spectrum[np.nanargmin(np.abs(node.spectrum - expected))])
+            expected = first + (last - first) * float(border @ (node.x - self.start.x)) / self.length
+            return complex(node.spectrum[np.fmin(np.abs(node.spectrum - expected), np.inf).argmin()])
 
         return member
 
@@ -179,7 +182,9 @@ def paired(values: ComplexArray, others: ComplexArray) -> ComplexArray:
     """The partner in `others` of each of `values`, closest pairs first; NaN where none is left."""
     partners = np.full(len(values), np.nan, dtype=complex)
     with np.errstate(all="ignore"):
-        gaps = np.nan_to_num(np.abs(values[:, None] - others), nan=np.inf, posinf=np.inf)
+        gaps = np.fmin(np.abs(values[:, None] - others), np.inf)
+    if len(others) and len(set(nearest := gaps.argmin(axis=1))) == len(values):
+        return others[nearest]
     rows, columns = np.arange(len(values)), np.arange(len(others))
     while len(rows) and len(columns):
         nearest = gaps.argmin(axis=1)

@@ -53,13 +53,16 @@ class Box:
         nearest = np.maximum(np.maximum(self.low, -self.high), 0.0)
         #: The least that each parameter's scale can be.
         self.floor = np.minimum(np.where(nearest > 0, RELATIVE_SCALE * nearest, np.inf), self.width)
+        self._spans_decades = bool((self.floor < self.width).any())
 
     def scale(self, values: Array) -> Array:
         """The width of each range, or less near the small end of one that spans decades."""
-        return np.clip(RELATIVE_SCALE * np.abs(values), self.floor, self.width)
+        return np.minimum(np.maximum(RELATIVE_SCALE * np.abs(values), self.floor), self.width)
 
     def place(self, values: Array) -> Array:
         """Coordinates that move no faster than the scaled parameters: logarithmic where decades are spanned."""
+        if not self._spans_decades:
+            return values / self.width
         logarithmic = (
             np.sign(self.high + self.low)
             * np.log(np.abs(values) + self.floor / RELATIVE_SCALE)
@@ -68,7 +71,7 @@ class Box:
         return np.where(self.floor < self.width, logarithmic, values / self.width)
 
     def margins(self, values: Array) -> Array:
-        return np.concatenate([values - self.low, self.high - values]) / np.tile(self.scale(values), 2)
+        return (np.array([values - self.low, self.high - values]) / self.scale(values)).ravel()
 
     def limit(self, index: int) -> End:
         side, place = divmod(index, len(self.names))

@@ -18,6 +18,8 @@ from bifkit.results.branch import End
 ON_LIMIT = 1e-9
 #: A branch that stalls this close to a limit has reached it: the model is undefined beyond.
 NEAR_LIMIT = 1e-6
+#: Positions move at about the speed of s, and never faster than this. A return is looked for only when due.
+SPEED = 3.0
 #: Steps between reports of progress.
 REPORT_EVERY = 50
 
@@ -50,7 +52,7 @@ class Run:
     def _advance(self) -> End | None:
         system, controls, nodes = self.system, self.controls, self.nodes
         for origin, length, node, events in steps(system, nodes[-1], controls, self.watch, self._examine):
-            self._clearance -= 3 * length  # Positions move at about the speed of s; 3 is a margin.
+            self._clearance -= SPEED * length
             if self._clearance <= 0:
                 events = events + self._closure(Arc(system, origin, node, length))
             end = self._record(events) if events else None
@@ -119,14 +121,15 @@ class Run:
     def _closure(self, arc: Arc) -> list[Event]:
         """The return to the first solution, if the arc passes it in the direction that the run set out."""
         system = self.system
-        first, last = system.position(arc.start) - self._home, system.position(arc.end) - self._home
-        distance, chord = float(np.linalg.norm(last)), float(np.linalg.norm(last - first))
-        self._clearance = distance - chord
+        last = system.position(arc.end) - self._home
+        self._clearance = distance = float(last @ last) ** 0.5
         if self._heading is None:
             self._heading = last if distance > 10 * system.sameness else None
             return []
-        heading = self._heading
-        if not (first @ heading < 0 <= last @ heading and distance <= 1.5 * chord):
+        if distance > SPEED * arc.length:
+            return []
+        heading, first = self._heading, system.position(arc.start) - self._home
+        if not first @ heading < 0 <= last @ heading:
             return []
         try:
             s, node = arc.root(lambda node: float((system.position(node) - self._home) @ heading))

@@ -95,7 +95,7 @@ def steps(
         step = min(step, controls.max_step * HOP**hops, system.longest_step(origin))
         if step < controls.min_step:
             raise Stalled
-        new = system.correct(origin, step, origin.x + step * origin.tangent)
+        new = system.advance(origin, step)
         if new is None:
             step /= 3
             continue

@@ -146,6 +146,10 @@ class DefiningSystem(ABC):
         """A limit on the step from `node`, beyond the stepper's own."""
         return np.inf
 
+    def advance(self, origin: Node, step: float) -> Node | None:
+        """Predict along the tangent, and correct."""
+        return self.correct(origin, step, origin.x + step * origin.tangent)
+
     def correct(self, origin: Node, step: float, guess: Array) -> Node | None:
         """Solve G(x) = 0 on the hyperplane at `step` along the tangent of `origin`; None on failure."""
         border = origin.tangent * origin.weights**2

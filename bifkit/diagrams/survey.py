@@ -17,6 +17,7 @@ from bifkit.continuation.ranges import Box, Ranges
 from bifkit.continuation.system import DefiningSystem, Event, Node
 from bifkit.continuation.trace import Trace, trace_from
 from bifkit.diagrams.registry import Registry
+from bifkit.equilibria.audit import unexplained_changes
 from bifkit.errors import BifkitWarning, ComputationError
 from bifkit.fields.scales import Scales
 from bifkit.fields.vector_field import VectorField
@@ -144,6 +145,8 @@ class Survey:
             for traced in self.traces
         ]
         for branch in branches:
+            for message in unexplained_changes(branch):
+                self.warn(message)
             if branch.stopped and not self.stopped:
                 self.warn(f"Branch {branch.label} is unfinished: it {branch.stopped}.")
         return Diagram(

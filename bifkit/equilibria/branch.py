@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
+
+import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.continuation.controls import Controls, Options
 from bifkit.continuation.ranges import Ranges, checked_ranges
 from bifkit.continuation.trace import trace
+from bifkit.equilibria.audit import unexplained_changes
 from bifkit.equilibria.newton import solve_equilibrium
 from bifkit.equilibria.roots import Search
 from bifkit.equilibria.system import equilibrium_system
-from bifkit.errors import ComputationError, InputError
+from bifkit.errors import BifkitWarning, ComputationError, InputError
 from bifkit.families.recognition import family_dimension
 from bifkit.fields.build import build_field
 from bifkit.fields.scales import estimate_scales
@@ -51,10 +55,14 @@ def trace_equilibria(
         raise ComputationError(
             f"no equilibrium was found at {name} = {p[index]:g}; try another value or start"
         )
-    system = equilibrium_system(field, p, ranges, estimate_scales(field, p, ranges, [u]))
-    for system, node in system.starts_at(u, p[index]):  # noqa: B020
+    if (np.abs(u - guess) > 0.5 * scales.state).any():
+        scales = estimate_scales(field, p, ranges, [u])
+    for system, node in equilibrium_system(field, p, ranges, scales).starts_at(u, p[index]):
         if not family_dimension(field, *system.split(node.x), system.scales, shifts=False):
-            return trace(system, node, controls).branch("E1")
+            branch = trace(system, node, controls).branch("E1")
+            for message in unexplained_changes(branch):
+                warnings.warn(message, BifkitWarning, stacklevel=2)
+            return branch
     if family_dimension(field, u, p, scales, shifts=False):
         raise InputError("the start lies on a family of equilibria; use trace_family or build_diagram")
     raise ComputationError(f"no branch leaves the equilibrium at {name} = {p[index]:g}; try another value")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bifkit.arrays import Array, ComplexArray
 from bifkit.continuation.ranges import RELATIVE_SCALE
@@ -98,21 +99,22 @@ def _bordered(
 
 @kernel
 def correct(
-    code: tuple[int, int, int, int, int], p: Array, table: Array, origin: Array, tangent: Array,
-    weights: Array, guess: Array, step: float, tolerance: float, slowest: float, out: Array,
+    code: NDArray[np.int64], p: Array, table: Array, origin: Array, tangent: Array,
+    weights: Array, guess: Array, lead: float, step: float, tolerance: float, slowest: float, out: Array,
     spectrum: ComplexArray,
 ) -> int:  # fmt: skip
     """Solve f = 0 on the hyperplane at `step` along the tangent, into `out` and `spectrum`.
 
-    `code` holds the addresses of f, J, df/dp and LAPACK's dgeev, and the index of the parameter, whose
-    entry in p is overwritten. The outcome has the sign of the bordered determinant.
+    The iteration starts `lead` along the tangent from `guess`. `code` holds the addresses of f, J, df/dp
+    and LAPACK's dgeev, and the index of the parameter, whose entry in p is overwritten. The outcome has
+    the sign of the bordered determinant.
     """
     n = len(guess) - 1
     work = np.zeros((n + 3, n + 4))
     x, f, by_parameter, system = out[X], work[0, :n], work[1, :n], work[2:]
     jacobian = np.zeros((1, n * n))[0]
     for i in range(n + 1):
-        x[i] = guess[i]
+        x[i] = guess[i] + lead * tangent[i]
     previous, orientation = math.inf, 0
     for iteration in range(ITERATIONS + 1):
         p[code[4]] = x[n]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import dataclasses
 
 import numpy as np
 
@@ -31,15 +31,15 @@ MOST_ROOTS = 1100
 MEMBERS, GATHERING_STEPS = 12, 25
 
 
-@dataclass
+@dataclasses.dataclass
 class Search:
     """The equilibria within bounds at the parameters p. Of a family, the member nearest the initial state."""
 
     field: VectorField
     p: Array
     scales: Scales
-    roots: list[Array] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    roots: list[Array] = dataclasses.field(default_factory=list)
+    notes: list[str] = dataclasses.field(default_factory=list)
     #: Whether the search gave up while it was still finding equilibria.
     endless: bool = False
 

@@ -67,5 +67,5 @@ def equilibrium_point(field: VectorField, u: Array, p: Array, scales: Scales, la
     shift = ON_KINK * scales.at(u) * np.sin(1.0 + np.arange(len(u)) ** 2)
     if (field.switches(u + shift, p) * field.switches(u - shift, p) < 0).any():
         note = "on a kink: the eigenvalues are those of one side"
-    details = {"stable": stable, "eigenvalues": spectrum, "dimension": dimension or None, "note": note}
-    return Point(type="EQ", label=label, **details, **where)
+    where |= {"stable": stable, "eigenvalues": spectrum, "dimension": dimension or None, "note": note}
+    return Point(type="EQ", label=label, **where)

@@ -98,7 +98,7 @@ def _heading(node: Node, x: Array, weights: Array) -> Array:
 def _same_ray(first: Node, second: Node, x: Array, weights: Array) -> bool:
     """Whether the chord between two solutions lies along both their tangents, as on one smooth arc."""
     chord, mean = (second.x - first.x) * weights, (first.tangent + second.tangent) * weights
-    across = chord - mean * (chord @ mean) / max(mean @ mean, 1e-300)
+    across = chord - mean * (chord @ mean) / max(float(mean @ mean), 1e-300)
     same_side = _heading(first, x, weights) @ _heading(second, x, weights) > 0
     return bool(same_side and np.linalg.norm(across) <= 1e-3 * np.linalg.norm(chord) + BOUND_SLACK)
 

@@ -85,7 +85,7 @@ class FieldSystem(DefiningSystem):
 
     def stable(self, node: Node) -> bool:
         assert node.spectrum is not None
-        return bool(node.spectrum[0].real < -node.noise[-1])
+        return node.spectrum.item(0).real < -node.noise.item(-1)
 
     def describe(self, node: Node) -> dict[str, Any]:
         u, p = self.split(node.x)
@@ -146,18 +146,33 @@ class EquilibriumSystem(FieldSystem):
         states = [scales.state, scales.rate, np.maximum(field.lower, -far), np.minimum(field.upper, far)]
         self._table = np.column_stack([states, [box.floor, box.width, box.low, box.high]])
         self._plain = isinstance(field, OdeField) and not field.eliminated and not self.switch_count
-        self._code = None
+        self._code, self._shape = None, (corrector.NOISES + 1, field.size + 1)
         if isinstance(field, OdeField):
             addresses = field.rate_address, field.jacobian_address, field.parameter_address(self.index)
-            self._code, self._scratch = (*addresses, dgeev_address(), self.index), p.copy()
+            self._code, self._scratch = (
+                np.array([*addresses, dgeev_address(), self.index], dtype=np.int64),
+                p.copy(),
+            )
+
+    def advance(self, origin: Node, step: float) -> Node | None:
+        return (
+            super().advance(origin, step)
+            if self._code is None
+            else self._compiled(origin, step, origin.x, step)
+        )
 
     def correct(self, origin: Node, step: float, guess: Array) -> Node | None:
-        if self._code is None:
-            return super().correct(origin, step, guess)
-        out, spectrum = np.empty((5, len(guess))), np.empty(len(guess) - 1, np.complex128)
+        return (
+            super().correct(origin, step, guess)
+            if self._code is None
+            else self._compiled(origin, float(step), guess, 0.0)
+        )
+
+    def _compiled(self, origin: Node, step: float, guess: Array, lead: float) -> Node | None:
+        out, spectrum = np.empty(self._shape), np.empty(self.field.size, np.complex128)
         outcome = corrector.correct(
             self._code, self._scratch, self._table, origin.x, origin.tangent, origin.weights, guess,
-            float(step), self.tolerance, self.slowest, out, spectrum,
+            lead, step, self.tolerance, self.slowest, out, spectrum,
         )  # fmt: skip
         if outcome == corrector.FAILED:
             return None
@@ -202,7 +217,8 @@ class EquilibriumSystem(FieldSystem):
         if corrector.finish(out, spectrum, NOISE * size, 0.0, self._table, self.share) == corrector.FAILED:
             return None
         tests, noise = out[corrector.TESTS :, : len(spectrum) + 1].copy()
-        node = Node(*out[: corrector.TESTS].copy(), tests, noise, spectrum)
+        x, tangent, weights = out[: corrector.TESTS].copy()
+        node = Node(x, tangent, weights, tests, noise, spectrum)
         if self._code is not None:
             node.orientation = int(self.determinant(node)[0])
         return self._supplemented(node)

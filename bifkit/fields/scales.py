@@ -14,15 +14,16 @@ from numpy.typing import NDArray
 from bifkit.arrays import Array
 from bifkit.fields.vector_field import VectorField
 
-#: Probing costs a dense Jacobian per unknown and halving. Larger fields take their scales from their values.
+#: Probing costs a dense Jacobian per unknown and level. Larger fields take their scales from their values.
 LARGEST_PROBED = 40
-#: A scale is sought within this many decades of one, and the halvings find it to a factor of about two.
-DECADES, HALVINGS = 32, 7
+#: A scale is sought within this many decades of one, on this many coarse levels and as many fine ones.
+DECADES, LEVELS = 32, 12
 #: Where in their ranges parameters are sampled. Round fractions would hit the values at which terms cancel.
 FRACTIONS = (0.13, 0.94)
 #: The most states that get a vote on the scales.
 VOTERS = 5
-#: A vote this far below another (or a value below its cube) may be a zero with a rounding error, and is taken again at zero.
+#: A vote this far below another, or a value below its cube, may be a zero with a rounding error.
+#: It is taken again at zero.
 SUSPECT = 1e-4
 
 
@@ -65,9 +66,13 @@ def estimate_scales(
         for name, (low, high) in (ranges or {}).items():
             samples[-1][field.index(name)] = low + fraction * (high - low)
     voters = [field.initial_state(p), *states[:: 1 + len(states) // VOTERS]]
+    keys = [u.tobytes() for u in voters]
     with np.errstate(all="ignore"):
         if field.model.space is None and field.size <= LARGEST_PROBED:
-            votes = [_probed(field, u, samples) for u in voters]
+            cast = {
+                key: _probed(field, u, samples) for key, u in dict(zip(keys, voters, strict=True)).items()
+            }
+            votes = [cast[key].copy() for key in keys]
             least = SUSPECT * np.max(votes, axis=0)
             for u, vote in zip(voters, votes, strict=True):
                 if (suspect := ((vote < least) | (np.abs(u) < SUSPECT**3)) & (u != 0)).any():
@@ -95,7 +100,7 @@ def _median(votes: Array) -> Array:
 
 
 def _largest(values: Sequence[Array]) -> Array:
-    return np.nan_to_num(np.abs(values), nan=0.0, posinf=0.0).max(axis=0)
+    return np.abs(values).max(axis=0, where=np.isfinite(values), initial=0.0)
 
 
 def _terms(field: VectorField, u: Array, samples: list[Array], scale: Array) -> Array:
@@ -124,9 +129,9 @@ def _probed(field: VectorField, u: Array, samples: list[Array]) -> Array:
         limit = np.where(size > 0, size, np.inf)
 
         def changed(distance: Array) -> NDArray[np.bool_]:
-            moved = u + distance[:, None] * side
+            moved = (u + distance[..., None] * side).reshape(-1, field.size)
             small = [np.abs(evaluate(moved, p) - base) <= limit for p, base in usable]
-            return ~np.all(small, axis=0).reshape(field.size, -1).all(axis=1)
+            return ~np.all(small, axis=0).reshape(*distance.shape, -1).all(axis=-1)
 
         usable = [(p, base) for p, base in zip(samples, bases, strict=True) if np.isfinite(base).all()]
         return _threshold(changed, field.size) if usable else np.zeros(field.size)
@@ -141,10 +146,10 @@ def _probed(field: VectorField, u: Array, samples: list[Array]) -> Array:
 
 
 def _threshold(changed: Callable[[Array], NDArray[np.bool_]], size: int) -> Array:
-    """The distance along each axis at which `changed` turns true, by bisection in decades; 0 if never."""
-    low, high = np.full(size, -float(DECADES)), np.full(size, float(DECADES))
-    for _ in range(HALVINGS):
-        middle = (low + high) / 2
-        past = changed(10**middle)
-        low, high = np.where(past, low, middle), np.where(past, middle, high)
-    return np.where((high < DECADES) & (low > -DECADES), 10 ** ((low + high) / 2), 0.0)
+    """The least distance along each axis at which `changed` is true, to a factor of two; 0 if there is none."""
+    low, spacing = np.full(size, -float(DECADES)), 2.0 * DECADES
+    for _ in range(2):
+        spacing /= LEVELS
+        past = changed(10 ** (low + spacing * np.arange(1, LEVELS + 1)[:, None]))
+        low, found = low + spacing * past.argmax(axis=0), past.any(axis=0)
+    return np.where(found & (low > -DECADES), 10 ** (low + spacing / 2), 0.0)

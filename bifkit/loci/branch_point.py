@@ -55,6 +55,7 @@ class BranchPointSystem(FoldSystem):
             expansion.jacobian / self.slowest, borders.left[:, None], borders.right[None, :], np.zeros((1, 1))
         )
         last = np.append(np.zeros(self.field.size), 1.0)
+        assert borders.across is not None
         forcing = np.append(self.by_parameters(expansion) @ borders.across / self.slowest, 0.0)
         return solve(last), -solve(forcing), solve(last, transpose=True)[:-1]
 

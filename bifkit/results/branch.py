@@ -123,7 +123,7 @@ class Branch(Result):
         kind = f"{self.locus} curve" if self.locus else self.kind
         labels = dict(zip(self.rows, self.points, strict=True))
         first, last = (
-            end.message + (f" ({labels[row].label})" if row in labels else "")
+            _naming(end.message, labels[row]) if row in labels else end.message
             for row, end in zip((0, len(self) - 1), self.ends, strict=True)
         )
         ends = (
@@ -150,6 +150,12 @@ class Branch(Result):
             "maximum": self.maximum,
         }
         return jsonable({name: value for name, value in data.items() if value is not None})
+
+
+def _naming(message: str, point: Point) -> str:
+    if message.endswith(f" {point.type}"):
+        return message.removesuffix(point.type) + point.label
+    return f"{message} ({point.label})"
 
 
 def _unpadded(spectra: ComplexArray | None, row: int) -> ComplexArray | None:

@@ -1,9 +1,12 @@
 """Each kind of difficulty in detection, on models whose points are known exactly."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import bifkit as bk
+from bifkit.equilibria.audit import unexplained_changes
 
 
 def diagram(equations, value=0.5, ends=(-1, 1), start="all", **tables):
@@ -146,3 +149,10 @@ def test_a_kink_is_no_smooth_bifurcation(name):
     assert {point.type for point in found.points} == {"KINK"}
     assert [point["p"] for point in found.points] == pytest.approx(values, abs=1e-8)
     assert not any(branch.stopped for branch in found.branches)
+
+
+def test_audit_reports_a_change_of_stability_with_no_point():
+    branch = diagram(oscillator("p")).branches[0]
+    assert unexplained_changes(branch) == []
+    (message,) = unexplained_changes(replace(branch, points=(), rows=()))
+    assert "no point could be located" in message
