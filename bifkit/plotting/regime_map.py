@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import cycle, product
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgb
+from matplotlib.colors import is_color_like, to_rgb
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from bifkit.errors import InputError
+from bifkit.model.names import unknown_name
 from bifkit.plotting import style
 from bifkit.plotting.curves import mark_point
 from bifkit.plotting.dispatch import draw
@@ -35,6 +37,10 @@ FIGURE_SIZE = (6.6, 4.0)
 ROOMY = 0.012
 
 
+def _pale(hue: str, strength: float) -> tuple[float, ...]:
+    return tuple(1 - strength * (1 - c) for c in to_rgb(hue))
+
+
 def region_fills(regimes: RegimeMap) -> dict[str, dict[str, Any]]:
     """The colour and the hatching of each regime. Hatching marks several attractors, or a doubt."""
     fills: dict[str, dict[str, Any]] = {}
@@ -53,7 +59,7 @@ def region_fills(regimes: RegimeMap) -> dict[str, dict[str, Any]]:
             else MULTISTABLE_HATCH * region.multistable
         )
         fills[region.regime] = {
-            "facecolor": tuple(1 - strength * (1 - c) for c in to_rgb(hue)),
+            "facecolor": _pale(hue, strength),
             "hatch": hatch,
         }
     return fills
@@ -76,11 +82,26 @@ def _of_species(regimes: RegimeMap) -> bool:
 
 @draw.register(RegimeMap)
 def draw_regime_map(
-    regimes: RegimeMap, *names: str, ax: Axes | None = None, labels: bool = True, samples: bool = False
+    regimes: RegimeMap,
+    *names: str,
+    ax: Axes | None = None,
+    labels: bool = True,
+    samples: bool = False,
+    colors: Mapping[str, str] | None = None,
 ) -> Axes:
-    """The map, with the two parameters in either order; or with "graph", its graph."""
+    """The map, with the two parameters in either order; or with "graph", its graph.
+
+    `colors` gives regimes, by name, hues of their own, so that several maps can be compared.
+    """
+    fills = region_fills(regimes)
+    for regime, hue in (colors or {}).items():
+        if regime not in fills:
+            raise unknown_name(regime, fills, "regime")
+        if not is_color_like(hue):
+            raise InputError(f"{hue!r} is not a Matplotlib colour")
+        fills[regime]["facecolor"] = _pale(hue, STRENGTHS[0])
     if names == ("graph",):
-        return _draw_graph(regimes, ax, labels)
+        return _draw_graph(regimes, fills, ax, labels)
     axes = names or tuple(regimes.vary)
     if sorted(axes) != sorted(regimes.vary):
         raise InputError(
@@ -90,7 +111,7 @@ def draw_regime_map(
     new, ax = ax is None, axes_for(ax, *axes)
     if new:
         ax.figure.set_size_inches(FIGURE_SIZE)
-    _fill_regions(regimes, order, ax, labels)
+    _fill_regions(regimes, fills, order, ax, labels)
     for boundary in regimes.boundaries:
         entry, line = boundary_style(regimes, boundary)
         ax.plot(*boundary.path[:, order].T, **line, zorder=3)
@@ -109,8 +130,9 @@ def _entry(regimes: RegimeMap, region: Region, labels: bool) -> str:
     return f"{sharing}: {words}" if labels else words
 
 
-def _fill_regions(regimes: RegimeMap, order: list[int], ax: Any, labels: bool) -> None:
-    fills = region_fills(regimes)
+def _fill_regions(
+    regimes: RegimeMap, fills: Mapping[str, Any], order: list[int], ax: Any, labels: bool
+) -> None:
     for region in regimes.regions:
         path = Path.make_compound_path(*(Path(ring[:, order], closed=True) for ring in region.outline))
         look = {**fills[region.regime], "edgecolor": HATCH_COLOR, "linewidth": 0}
@@ -123,10 +145,10 @@ def _fill_regions(regimes: RegimeMap, order: list[int], ax: Any, labels: bool) -
     ax.add_collection(PolyCollection([]))  # Areas of colour send the legend outside.
 
 
-def _draw_graph(regimes: RegimeMap, ax: Any, labels: bool) -> Axes:
+def _draw_graph(regimes: RegimeMap, fills: Mapping[str, Any], ax: Any, labels: bool) -> Axes:
     import networkx as nx
 
-    ax, fills, graph = graph_axes(ax), region_fills(regimes), nx.MultiGraph()
+    ax, graph = graph_axes(ax), nx.MultiGraph()
     graph.add_nodes_from(region.label for region in regimes.regions)
     for boundary in {(b.regions, b.bifurcation): b for b in regimes.boundaries}.values():
         graph.add_edge(*boundary.regions, boundary=boundary)
