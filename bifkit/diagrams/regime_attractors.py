@@ -41,8 +41,6 @@ SHARE_SAMPLES, SHARE_SAMPLES_IN_SPACE = 256, 12
 INVASION = 1e-5
 #: Two equilibria, or the means and periods of two cycles, are the same to this part of their scale.
 SAME = 1e-5
-#: The box of initial states takes in far equilibria only up to this multiple of the typical size.
-WIDEST = 30.0
 #: Irregular motions are one attractor when their means agree to this part of their extent.
 SAME_IRREGULAR = 0.15
 
@@ -71,10 +69,9 @@ class AttractorClassifier:
         self.field = field = build_field(model, free=tuple(ranges))
         self._indices = [field.index(name) for name in ranges]
         centre = self.parameters(np.mean(list(ranges.values()), axis=1))
-        self.scales = estimate_scales(field, centre, ranges, self._equilibria(centre))
-        self.starts = Starts(
-            field, centre, np.minimum(self.scales.extent, WIDEST * self.scales.state), initial
-        )
+        equilibria = self._equilibria(centre)
+        self.scales = estimate_scales(field, centre, ranges, equilibria)
+        self.starts = Starts(field, centre, self.scales.state, equilibria, initial)
         self._in_space = model.space is not None
         self._species = all(low == 0 for low, _ in model.bounds.values())
 

@@ -22,6 +22,8 @@ THIN = 1.0
 #: The tip of a wedge breaks up where it is thinner than the spacing. A fragment of at most this many points
 #: belongs to the same regime within this many spacings.
 FRAGMENT, FRAGMENT_REACH = 6, 4.0
+#: Curves that leave a point tangentially part visibly only after up to this many spacings.
+TANGENT = 6.0
 
 
 class Partition:
@@ -86,13 +88,13 @@ class Partition:
 
     def _meeting(self, point: Point, place: Array) -> tuple[str, ...]:
         """The regions beside the boundaries that reach a point, if one of those follows a curve of its own."""
-        near = [
-            b
-            for b in self.boundaries
-            if np.hypot(*(self._unit(b.path) - place).T).min() <= SNAP * self._spacing
-        ]
-        if not any(boundary.curve in point.branches for boundary in near):
+        distances = {
+            b: np.hypot(*(self._unit(b.path) - place).T).min() / self._spacing for b in self.boundaries
+        }
+        own = [b for b in self.boundaries if b.curve in point.branches]
+        if not any(distances[b] <= SNAP for b in own):
             return ()
+        near = [b for b in self.boundaries if distances[b] <= (TANGENT if b in own else SNAP)]
         return tuple(region.label for region in self.regions if any(region.label in b.regions for b in near))
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.fields.vector_field import VectorField
 
-#: Unless it is bounded or given, a state is drawn from within this many of its scales of zero.
-REACH = 2.0
+#: Where no bound ends it, the box reaches one scale, or this part of their range, beyond the initial state
+#: and the equilibria at the centre of the map. It takes in no equilibrium beyond this many scales.
+MARGIN, FARTHEST = 0.25, 100.0
 #: Half of the varied starts spread each state that begins at zero over this many decades.
 DECADES = 4.0
 #: In space a start is uniform but for a few long waves of this relative amplitude.
@@ -25,19 +26,27 @@ class Starts:
     """States from a box, in a sequence of low discrepancy: the same on every worker and in every run."""
 
     def __init__(
-        self, field: VectorField, p: Array, scale: Array, given: Mapping[str, tuple[float, float]]
+        self,
+        field: VectorField,
+        p: Array,
+        scale: Array,
+        equilibria: list[Array],
+        given: Mapping[str, tuple[float, float]],
     ) -> None:
         self._field, self._scale, model = field, scale, field.model
-        start = np.abs(field.observe(field.initial_state(p), p))
-        sizes = np.maximum(np.abs(field.observe(scale, p) - field.observe(0 * scale, p)), start)
+        sizes = np.abs(field.observe(scale, p) - field.observe(0 * scale, p))
+        known = field.observe(np.array([field.initial_state(p), *equilibria]), p)
+        known = known.clip(known[0] - FARTHEST * sizes, known[0] + FARTHEST * sizes)
+        margin = np.maximum(sizes, MARGIN * np.ptp(known, axis=0))
+        around = zip(
+            (known.min(axis=0) - margin).tolist(), (known.max(axis=0) + margin).tolist(), strict=True
+        )
         #: The least and the greatest initial value of each state.
         self.box: dict[str, tuple[float, float]] = {}
-        for name, size in zip(model.states, (REACH * sizes).tolist(), strict=True):
-            low, high = model.bounds[name]
-            if not np.isfinite(high - low):
-                low, high = (
-                    (low, max(low, 0) + size) if np.isfinite(low) else (min(high, 0) - size, min(high, size))
-                )
+        for (name, bounds), default in zip(model.bounds.items(), around, strict=True):
+            low, high = (
+                bound if np.isfinite(bound) else end for bound, end in zip(bounds, default, strict=True)
+            )
             self.box[name] = given.get(name, (low, high))
         self._low, self._high = np.array(list(self.box.values())).T
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Protocol
 
 from bifkit import progress
 from bifkit.continuation.ranges import Ranges
-from bifkit.errors import ComputationError
 from bifkit.model import Model
 from bifkit.results.regime_map import Behaviour
 
@@ -71,12 +70,7 @@ class DispersionClassifier:
     def __call__(self, task: Task) -> Outcome:
         p = self._medium.kinetics.parameters
         p[self._indices] = task.values
-        try:
-            return Outcome(self._medium.regime(p))
-        except ComputationError as error:
-            if "no homogeneous equilibrium" not in str(error):
-                raise
-            return Outcome("no equilibrium")
+        return Outcome(self._medium.regime(p))
 
 
 class OwnClassifier:

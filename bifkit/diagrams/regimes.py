@@ -77,7 +77,8 @@ def map_regimes(
     if not isinstance(resolution, int) or not RESOLUTION_RANGE[0] <= resolution <= RESOLUTION_RANGE[1]:
         raise InputError("resolution must be a whole number from {} to {}".format(*RESOLUTION_RANGE))
     box = _checked_box(model, initial or {}, classify)
-    bounded = as_populations(model, ranges) if classify == "attractors" and not box else model
+    positive = classify == "attractors" and all(low >= 0 for low, _ in box.values())
+    bounded = as_populations(model, ranges) if positive else model
     job = Job(uuid.uuid4().hex, bounded.to_dict(), ranges, classify, box)
     mapping = _Mapping(bounded, job, resolution, curves)
     if bounded is not model:

@@ -15,6 +15,7 @@ from bifkit.dynamics.stepper import Stepper, Stretch
 from bifkit.dynamics.tableaus import SAMPLES_PER_STEP
 from bifkit.fields.ode import OdeField
 from bifkit.fields.vector_field import VectorField
+from bifkit.linalg.spectrum import eigenvalues
 
 if TYPE_CHECKING:
     from bifkit.fields.spatial_field import SpatialField
@@ -28,6 +29,8 @@ STIFF_PATIENCE = 100_000
 #: The unit of work is a compiled step of a model with under `SMALL_MODEL` states. A step of SciPy's counts
 #: for more, and one in space for more again, though for less than it costs: users expect to wait for those.
 SMALL_MODEL, INTERPRETED_COST, SPACE_COST, USUAL_GRID = 16, 15.0, 20.0, 1000
+#: Stiff steps under this part of the typical fastest time are not put up with at all.
+CRAWL = 1e-3
 #: A solution that fails at this multiple of its scale has blown up.
 BLOWN_UP = 1e8
 #: So has one that fails while it grows on a time scale this much shorter than the time gone.
@@ -68,6 +71,20 @@ class Integrator:
         """Multiply the tolerance of an automatic integration, from its next restart."""
         self.accuracy = replace(self.accuracy, tolerance=factor * self.accuracy.tolerance)
         self.stepper = _make_stepper(self.field, self.p, self.accuracy, "auto", None)
+
+    def reconsider(self, step: float, speed: float) -> None:
+        """Choose afresh for the next restart, from the recent `step` and the model's typical fastest rate.
+
+        An orbit from a far start is often very stiff for a moment, and never again.
+        """
+        stepper = self.stepper
+        if isinstance(stepper, ExplicitStepper):
+            if stepper.stiffness > STIFF_SHARE and step * speed < CRAWL:
+                self._stiff_steps = STIFF_PATIENCE
+        elif isinstance(self.field, OdeField):
+            fastest = np.abs(eigenvalues(self.field.jacobian(stepper.u, self.p))).max()
+            if step * fastest < 1:
+                self.stepper, self._stiff_steps = ExplicitStepper(self.field, self.p, self.accuracy), 0
 
     def advance(self, until: float, steps: int) -> Stretch:
         stepper = self.stepper

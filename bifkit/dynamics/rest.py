@@ -29,6 +29,9 @@ VANISHING = 0.02
 SHIFT = 1e-2
 #: A mode with less than this many time constants in the time gone has not shown what it will do.
 UNTRIED = 0.1
+#: On a family the rates are under this part of their typical terms. On the slow manifold of a very stiff
+#: phase they are not, though beside the fast terms there they look like rounding.
+BALANCED = 1e-8
 #: Each step must shrink by this factor, until it is as small as `CONVERGED`, or as rounding lets it be.
 CONTRACTION, CONVERGED, ROUNDING, ITERATIONS = 0.2, 1e-13, 1e-8, 10
 
@@ -66,7 +69,8 @@ def nearby_rest(
         return None
     spectrum = spectrum_at(field, field.jacobian(rest, p), rest, p, scales)
     untried = int((np.abs(spectrum) * elapsed < UNTRIED).sum())
-    neutral = family_dimension(field, rest, p, scales, shifts=False) if untried else 0
+    balanced = untried and (np.abs(field.rate(rest, p)) <= BALANCED * scales.rate).all()
+    neutral = family_dimension(field, rest, p, scales, shifts=False) if balanced else 0
     across = eigenvalues_across(spectrum, neutral)
     noise = NOISE * np.abs(spectrum).max(initial=0.0)
     if (across.real > max(noise, UNTRIED / elapsed)).any():

@@ -138,6 +138,7 @@ class Settling:
             limit = self._escape() or self._at_known() or self._at_rest() or self._heteroclinic(stretch)
             if limit is not None:
                 return limit
+            integrator.reconsider(stretch.t[-1] / steps, self.scales.speed)
             steps *= 2 if stretch.t[-1] < span else 1
             steps = min(steps, max(integrator.affordable(STRETCH_VALUES, self._budget / 3), FIRST_STEPS))
             spent = integrator.work >= self._budget or self.elapsed > LONGEST * unit
