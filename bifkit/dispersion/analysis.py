@@ -26,6 +26,8 @@ from bifkit.results.dispersion import Band, Dispersion
 
 #: The samples of a curve of growth, and the most rows of the picture of thresholds.
 CURVE_POINTS, SWEEP_ROWS = 400, 300
+#: A run that only looks for thresholds draws no curve, so its steps are limited by the tests alone.
+QUICK = Controls(step=3e-3, max_step=0.1)
 
 
 def analyse_dispersion(model: Model, vary: Mapping[str, Sequence[float]] | None = None) -> Dispersion:
@@ -76,7 +78,7 @@ def trace_homogeneous(medium: Medium, u: Array, p: Array, ranges: Ranges, *, mod
             f"the homogeneous state cannot be followed in {next(iter(ranges))}: its kinetics are singular there, "
             "as on a family of equilibria"
         )
-    return trace(system, start, Controls())
+    return trace(system, start, Controls() if modes else QUICK)
 
 
 def _thresholds(medium: Medium, ranges: Ranges, u: Array, notes: list[str]) -> dict[str, Any]:

@@ -58,19 +58,27 @@ class Medium:
         self._local_laws = Program([c for law, _ in local for c in law], [sympy.Dummy()], parameters)
 
     def equilibrium(self, p: Array, *, search: bool = True) -> Array:
-        """The equilibrium of the kinetics nearest the initial state. Without `search`, the one Newton's method finds."""
-        kinetics = self.kinetics
-        start = kinetics.initial_state(p)
-        u = solve_equilibrium(kinetics, start, p, self.scales)
-        found = [] if u is None or kinetics.margins(u, p, self.scales.state).min() < -BOUND_SLACK else [u]
+        """The equilibrium nearest the initial state. Without `search`, the one that Newton's method finds."""
+        found = self._by_newton(p)
         if search or not found:
-            model = kinetics.model.with_parameters(
-                dict(zip(kinetics.model.parameters, p.tolist(), strict=True))
-            )
-            found += [kinetics.unknowns(point.state, p) for point in find_equilibria(model)]
+            found += self._by_search(p)
+        return self._nearest(found, p)
+
+    def _by_newton(self, p: Array) -> list[Array]:
+        kinetics = self.kinetics
+        u = solve_equilibrium(kinetics, kinetics.initial_state(p), p, self.scales)
+        return [] if u is None or kinetics.margins(u, p, self.scales.state).min() < -BOUND_SLACK else [u]
+
+    def _by_search(self, p: Array) -> list[Array]:
+        model = self.kinetics.model
+        model = model.with_parameters(dict(zip(model.parameters, p.tolist(), strict=True)))
+        return [self.kinetics.unknowns(point.state, p) for point in find_equilibria(model)]
+
+    def _nearest(self, found: list[Array], p: Array) -> Array:
         if not found:
             raise ComputationError("no homogeneous equilibrium was found; give an initial state near one")
-        origin = kinetics.observe(start, p)
+        kinetics = self.kinetics
+        origin = kinetics.observe(kinetics.initial_state(p), p)
         return min(found, key=lambda u: float(np.linalg.norm(kinetics.observe(u, p) - origin)))
 
     def relation(self, u: Array, p: Array) -> Relation:
@@ -90,8 +98,17 @@ class Medium:
         return Relation(terms, self._conserved, self._field.length(p))
 
     def regime(self, p: Array) -> str:
-        """`stable`, `Turing`, `wave`, `both`, or `unstable` without space. Quick enough for a map."""
-        return regime(self.relation(self.equilibrium(p, search=False), p))
+        """`stable`, `Turing`, `wave`, `both`, or `unstable` without space. Quick enough for a map.
+
+        A map is about one equilibrium, so those that lack a population of the initial state are passed over.
+        Where there are no others, the regime is `no positive equilibrium`.
+        """
+        present = (self.kinetics.lower == 0) & (self.kinetics.initial_state(p) > 0)
+        for method in (self._by_newton, self._by_search):
+            found = method(p)
+            if positive := [u for u in found if (u > BOUND_SLACK * self.scales.state)[present].all()]:
+                return regime(self.relation(self._nearest(positive, p), p))
+        return "no positive equilibrium" if found else "no equilibrium"
 
     def own_parameters(self, parameters: Mapping[str, float]) -> dict[str, float]:
         """Those of the kinetics' parameters that are the model's."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from bifkit.arrays import Array, ComplexArray
 from bifkit.linalg.spectrum import NOISE
@@ -55,7 +55,7 @@ class Relation:
         """k d(Re lambda)/dk for the eigenvalue of this rank from the right, by first-order perturbation."""
         values, vectors = np.linalg.eig(self.matrices(np.array([k]))[0])
         orders = self.power * np.arange(len(self.polynomial))
-        change = np.tensordot(orders * k**orders, self.polynomial, 1)
+        change = (self.polynomial.T @ (orders * k**orders)).T
         place = np.argsort(-values.real)[rank]
         try:
             return float(np.linalg.solve(vectors, change @ vectors[:, place])[place].real)
@@ -91,15 +91,14 @@ class Relation:
         if not (oscillatory or self.drifts):
             return self.polynomial
         size = self.terms.shape[1]
-        one, transposed, antisymmetric = np.eye(size), *_pair_bases(size)
-        sums = np.array([np.kron(term, one) + np.kron(one, term) for term in self.polynomial.real])
-        if not self.drifts:
-            return antisymmetric.T @ sums @ antisymmetric
-        return (
-            sums
-            + np.array([np.kron(term, one) - np.kron(one, term) for term in self.polynomial.imag])
-            @ transposed
+        transposed, antisymmetric = _pair_bases(size)
+        left, right = (
+            np.einsum(indices, self.polynomial, np.eye(size)).reshape(-1, size**2, size**2)
+            for indices in ("nik,jl->nijkl", "njl,ik->nijkl")
         )
+        if not self.drifts:
+            return antisymmetric.T @ (left + right) @ antisymmetric
+        return (left + right).real + (left - right).imag @ transposed
 
     @cached_property
     def samples(self) -> Array:
@@ -145,6 +144,7 @@ def _roots(polynomial: Array) -> ComplexArray:
         return np.empty(0, dtype=complex)
     first, second = np.eye(degree * size, k=size), np.eye(degree * size)
     first[-size:], second[-size:, -size:] = -np.hstack(list(polynomial[:-1])), polynomial[-1]
+    real, imaginary, denominators, *_ = lapack.dggev(first, second, compute_vl=False, compute_vr=False)
     with np.errstate(all="ignore"):
-        roots = linalg.eigvals(first, second)
+        roots = (real + 1j * imaginary) / denominators
     return roots[np.isfinite(roots)]

@@ -26,8 +26,10 @@ from bifkit.linalg.matrices import Solver
 MOST_MODES = 2000
 #: At a located threshold the growth is below this share of the rate. More is a jump between two peaks.
 LOCATED = 1e-7
-#: Two thresholds closer than this along the branch, and in wavenumber, are one.
-COINCIDENT = 1e-7
+#: Two thresholds of a peak closer than this along the branch are one.
+COINCIDENT = 1e-5
+#: Two peaks are one if their wavenumbers agree to this.
+SAME_PEAK = 1e-3
 ONSET = "onset"
 LIMITS = {0.0: "longest waves", math.inf: "shortest waves"}
 
@@ -39,6 +41,18 @@ class Waves:
     plain: Node
     relation: Relation
     modes: int
+
+
+def _details(relation: Relation, peak: Peak) -> dict[str, Any]:
+    onset = bool(relation.sampled.real.max() <= LOCATED * relation.rate)
+    return {
+        "wavenumber": peak.wavenumber,
+        "omega": peak.omega or None,
+        "mode": None,
+        "note": ", ".join(filter(None, [ONSET * onset, LIMITS.get(peak.wavenumber)])),
+        "stable": False,
+        "eigenvalues": relation.spectrum(peak.wavenumber) if math.isfinite(peak.wavenumber) else None,
+    }
 
 
 class HomogeneousBranch(FieldSystem):
@@ -132,28 +146,20 @@ class HomogeneousBranch(FieldSystem):
         s, node = arc.root(lambda node: heights(finder(self.relation(node)), self._slots)[rank])
         relation = self.relation(node)
         peaks = finder(relation)
-        if rank >= len(peaks) or abs(peaks[rank].height) > LOCATED:
-            return []
-        peak = peaks[rank]
-        if 0 < peak.wavenumber <= relation.samples[2]:  # The peak is only coming away from k = 0.
-            return []
-        for event in known:
-            if abs(event.s - s) < COINCIDENT and math.isclose(
-                event.details["wavenumber"], peak.wavenumber, rel_tol=COINCIDENT
+        events, ranked = [], peaks[rank] if rank < len(peaks) else None
+        for peak in peaks:  # Where two cross together their order changes, so each is looked at.
+            if (
+                abs(peak.height) > (LOCATED if peak is ranked else HEIGHT_NOISE)
+                or 0 < peak.wavenumber <= relation.samples[2]
             ):
-                return []
-        onset = relation.sampled.real.max() <= LOCATED * relation.rate
-        note = ", ".join(filter(None, [ONSET * bool(onset), LIMITS.get(peak.wavenumber)]))
-        details = {
-            "wavenumber": peak.wavenumber,
-            "omega": peak.omega or None,
-            "mode": None,
-            "note": note,
-            "stable": False,
-        }
-        if math.isfinite(peak.wavenumber):
-            details["eigenvalues"] = relation.spectrum(peak.wavenumber)
-        return [Event(peak.type, node, s, details)]
+                continue  # No threshold, or a peak that is only coming away from k = 0.
+            if not any(
+                abs(event.s - s) < COINCIDENT
+                and math.isclose(event.details["wavenumber"], peak.wavenumber, rel_tol=SAME_PEAK)
+                for event in known
+            ):
+                events.append(Event(peak.type, node, s, _details(relation, peak)))
+        return events
 
     def _of_modes(self, arc: Arc, plain: Arc) -> list[Event]:
         counts = arc.start.data.modes, arc.end.data.modes

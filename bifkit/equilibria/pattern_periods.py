@@ -53,15 +53,18 @@ class Periods:
         amplitudes[0] = 0.0
         return amplitudes
 
-    def repeats(self, values: Array, *, roughly: bool = False) -> int:
-        """How often the values repeat: the greatest common divisor of their modes."""
-        noise = EXACT * max(1.0, np.abs(values / self._sizes).max())
+    def repeats(self, values: Array, *, noise: float = EXACT, share: float = 0.0) -> int:
+        """How often the values repeat: the greatest common divisor of their modes.
+
+        Modes below the scaled `noise`, or below a `share` of the largest, do not count.
+        """
+        noise *= max(1.0, np.abs(values / self._sizes).max())
         if np.abs((values - values[0]) / self._sizes).max() <= noise:
             return ENDLESS
         if not self.known:
             return 1
         amplitudes = self.amplitudes(values)
-        least = max(noise, roughly * SIGNIFICANT * amplitudes.max())
+        least = max(noise, share * amplitudes.max())
         return int(np.gcd.reduce(np.flatnonzero(amplitudes > least))) or 1
 
     def finer(self, values: Array) -> list[int]:

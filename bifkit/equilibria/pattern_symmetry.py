@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -33,6 +33,11 @@ CLEARANCE = 5.0
 CLOSING = 0.3
 #: The scaled distances along the symmetric branch within which the branch point is then sought.
 WINDOWS = (1e-4, 1e-3, 1e-2, 4e-2)
+
+
+def _upwards(x: Array, weights: Array) -> Node:
+    """An origin at x that heads along the parameter."""
+    return sketch(x, np.eye(1, len(x), len(x) - 1)[0], weights)
 
 
 class SymmetricSystem(PatternSystem):
@@ -78,11 +83,16 @@ class SymmetricSystem(PatternSystem):
         residual = self._projected_change(np.append(rate, 0.0), p, repeats)[:-1]
         return residual, lambda b: self._projected_change(solve(b), p, repeats)
 
+    def forcing(self, x: Array, weights: Array) -> float:
+        """How hard the grid pushes the solution x off its period, in units of the slowest rate."""
+        u, p = self.split(x)
+        return (
+            float(np.linalg.norm((self.field.rate(u, p) - self.residual(u, p)) * weights[:-1])) / self.slowest
+        )
+
     def _hand_over(self, x: Array, weights: Array) -> float:
         """The distance from the symmetric solution x inside which no other branch is followed."""
-        u, p = self.split(x)
-        forcing = np.linalg.norm((self.field.rate(u, p) - self.residual(u, p)) * weights[:-1]) / self.slowest
-        return float(np.clip(CLEARANCE * forcing ** (1 / 3), NEAR, FAR))
+        return float(np.clip(CLEARANCE * self.forcing(x, weights) ** (1 / 3), NEAR, FAR))
 
     def _closing_in(self, node: Node) -> Iterator[tuple[float, float, Array]]:
         """For each symmetry that the branch is about to gain: the distance, that of the hand-over, the target."""
@@ -114,16 +124,19 @@ class SymmetricSystem(PatternSystem):
                 )
         return None
 
-    def _branch_point_near(self, x: Array, weights: Array) -> Event | None:
+    def _branch_point_near(
+        self, x: Array, weights: Array, windows: Sequence[float] = WINDOWS
+    ) -> Event | None:
         """Its ends are found afresh, since the corrector may fail at x itself, so near the singular point."""
-        origin = sketch(x, np.eye(1, len(x), len(x) - 1)[0], weights)
-        for window in WINDOWS:
+        origin = _upwards(x, weights)
+        for window in windows:
             start, end = (self.correct(origin, s, x + s * origin.tangent) for s in (-window, window))
             if start is None or end is None:
                 continue
             length = float((end.x - start.x) @ (start.tangent * start.weights**2))
             with suppress(Unresolved):
                 found = [event for event in self.examine(Arc(self, start, end, length)) if event.type == "BP"]
+                found = [e for e in found if self.is_uniform(e.node.x, NEARLY_UNIFORM) == self.is_uniform(x)]
                 if found:
                     return min(found, key=lambda event: abs(event.s - length / 2))
         return None
@@ -156,12 +169,16 @@ class SymmetricSystem(PatternSystem):
 
     def starts_at(self, u: Array, value: float) -> list[tuple[EquilibriumSystem, Node]]:
         x = np.append(u, value)
-        repeats = (
-            ENDLESS
-            if self.is_uniform(x, NEARLY_UNIFORM)
-            else self.periods.repeats(self._nodal(x), roughly=True)
-        )
-        return super().starts_at(self.projected(x, repeats)[:-1], value)
+        repeats = self.periods.repeats(self._nodal(x), noise=NEARLY_UNIFORM, share=SIGNIFICANT)
+        x = self.projected(x, repeats)
+        weights = np.append(self.share / self.scales.state, 1 / self.box.scale(x[-1:]))
+        origin = _upwards(x, weights)
+        node = self.complete(x, origin.tangent, origin)
+        if node is not None and np.abs(node.spectrum).min() <= starts.NEARLY_SINGULAR * self.slowest:  # type: ignore[arg-type]
+            event = self._branch_point_near(x, weights, WINDOWS[:1])
+            if event is not None and (found := self.starts_beside(event)):
+                return found
+        return super().starts_at(x[:-1], value)
 
     def departures(self, event: Event) -> list[tuple[Array, Array]] | None:
         """Each solution at a branch point with a direction in which a branch leaves; None if not known."""
@@ -172,12 +189,14 @@ class SymmetricSystem(PatternSystem):
 
     def starts_beside(self, event: Event) -> list[tuple[EquilibriumSystem, Node]]:
         """Where the period grows, the new branches leave along the null vectors, across the old one."""
-        x, weights = event.node.x, event.node.weights
+        repeats = self.periods.repeats(self._nodal(event.node.x), noise=NEARLY_UNIFORM)
+        x, weights = self.projected(event.node.x, repeats), event.node.weights
+        event = replace(event, node=replace(event.node, x=x))
         ways = self.departures(event) if event.type == "BP" and self.periods.known else None
         if ways is None or any(self._repeats_along(*way) == self.repeats(x) for way in ways):
             return super().starts_beside(event)
-        radius, along = self._hand_over(x, weights) / 2, np.eye(1, len(x), len(x) - 1)[0]
-        origins = [(sketch(x, sign * along, weights), NEAR / 2) for sign in (1, -1) if event.end is not None]
+        radius, up = self._hand_over(x, weights) / 2, _upwards(x, weights)
+        origins = [(up, NEAR / 2), (replace(up, tangent=-up.tangent), NEAR / 2)]
         for centre, vector in ways:
             direction = self._projected_change(
                 np.append(vector, 0.0), self.split(x)[1], self._repeats_along(centre, vector)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +28,8 @@ ABSENT = 0.05
 TRAVELS = 1e-7
 #: The grid splits the crossings of a double eigenvalue by less than this scaled distance.
 SPLIT = 1e-3
+#: Translates of a branch point lie within this multiple of the grid's forcing, or else coincide to this.
+MAGNIFIED, COINCIDENT = 1e3, 1e-6
 DRIFTS = {"note": "the pattern starts to drift", "criticality": None, "coefficients": {}}
 
 
@@ -42,11 +43,12 @@ class RingSystem(SymmetricSystem):
     """
 
     #: Translates by a part of a cell differ by the error of the grid.
-    sameness = 1e-5
+    sameness = 2e-4
 
     def __init__(self, field: SpatialField, p: Array, ranges: Ranges, scales: Scales) -> None:
         super().__init__(field, p, ranges, scales)
         self.ring = Ring(field)
+        self._branch_points: list[tuple[Array, Point]] = []
 
     def _is_even(self, x: Array) -> bool:
         u, p = self.split(x)
@@ -155,18 +157,35 @@ class RingSystem(SymmetricSystem):
         if not self._is_even(x):
             return super().departures(event)
         ways = []
-        for centre in self._centres(x):
+        # Where the period grows by an odd factor, the two centres give the same branches.
+        odd = self.period_factor(event, self.critical_vectors(event)[0].real) % 2
+        for centre in [x] if odd else self._centres(x):
             expansion = self.expansion(centre)
             vectors = eigenvectors(expansion.jacobian, 0j, count)[0].real.T * expansion.scale
             ways += [(centre, sign * v) for v in self._even_parts(vectors, centre) for sign in (1, -1)]
         return ways
 
     def point(self, node: Node, event: Event | None = None) -> Point:
-        """A branch point is given about the centre with the higher crest, so that all its branches agree."""
-        if event is not None and event.type == "BP" and self._is_even_pattern(node.x):
-            priority = np.pi ** -np.arange(len(self.sizes)) / self.sizes
-            node = replace(node, x=max(self._centres(node.x), key=lambda x: self._nodal(x)[0] @ priority))
-        return super().point(node, event)
+        """A branch point is given as it was first found, so that branches that meet a translate share it."""
+        point = super().point(node, event)
+        if point.type != "BP" or self.is_uniform(node.x, NEARLY_UNIFORM):
+            return point
+        position = self.position(node)
+        reach = np.clip(MAGNIFIED * self.forcing(node.x, node.weights), COINCIDENT, SPLIT)
+        for known, first in self._branch_points:
+            if first.multiplicity == point.multiplicity and np.linalg.norm(known - position) <= reach:
+                return first
+        self._branch_points.append((position, point))
+        return point
+
+    def critical_vectors(self, event: Event) -> Any:
+        """Without the part along the shift, which is arbitrary."""
+        vectors = super().critical_vectors(event)
+        if self.is_uniform(event.node.x, NEARLY_UNIFORM):
+            return vectors
+        slide = self.ring.generator(*self.split(event.node.x))
+        dual = slide / self.scales.state**2
+        return vectors - np.outer(vectors @ dual, slide) / (slide @ dual)
 
     def _centres(self, x: Array) -> list[Array]:
         """A symmetric pattern, and its translate by half a period, which is symmetric too."""

@@ -22,7 +22,6 @@ from bifkit.equilibria.corrector import OUTGROWN
 from bifkit.equilibria.system import FieldSystem
 from bifkit.errors import ComputationError
 from bifkit.fields.scales import Scales
-from bifkit.fields.vector_field import DIFFERENCE_STEP
 from bifkit.linalg.matrices import Solver, factorise, factorise_bordered
 from bifkit.results.branch import End
 from bifkit.results.point import Point
@@ -31,6 +30,8 @@ from bifkit.results.point import Point
 SPAN = 1e6
 #: The scale of z is this multiple of it, so that a step changes the wavenumber by a tenth at most.
 LOOSE = 10.0
+#: The scaled step of a one-sided difference: it balances truncation against rounding.
+DIFFERENCE = 1e-8
 
 ENDS = (
     End("singular", "ends where the wavenumber reaches zero"),
@@ -84,7 +85,7 @@ class ThresholdSystem(FieldSystem):
         """The solution at the point that the system was made from."""
         x, weights = self._first, self._weights(self._first)
         origin = sketch(x, np.ones(len(x)), weights, self._critical(x))
-        jacobian = self._jacobian(x, origin) / weights
+        jacobian = self._linearised(x, origin)[1]
         if not np.isfinite(jacobian).all():
             return None
         direction = np.linalg.svd(jacobian / np.abs(jacobian).max(axis=1, keepdims=True))[2][-1] / weights
@@ -97,11 +98,15 @@ class ThresholdSystem(FieldSystem):
         return 1 / np.concatenate([states, [max(LOOSE * x[-3], self._reference)], self.box.scale(x[-2:])])
 
     def _matrices(self, relation: Relation, z: float) -> list[Array]:
-        """M(z) and its first two derivatives, in units of the rate."""
+        """M(z) and its first two derivatives by z over its first value, in units of the rate."""
         series = relation.crossing_polynomial(self.locus == "WAVE") / relation.rate
-        return [
-            polynomial.polyval(z, polynomial.polyder(series, order, self._reference)) for order in range(3)
+        n = np.arange(len(series))
+        factors = [
+            z**n,
+            n * z ** np.maximum(n - 1, 0) * self._reference,
+            n * (n - 1) * z ** np.maximum(n - 2, 0) * self._reference**2,
         ]
+        return list((series.T @ np.transpose(factors)).T)
 
     def _bordered(self, relation: Relation, z: float, borders: Critical) -> tuple[float, float, float]:
         """g, dg/dz, and d2g/dz2 times w.v, whose sign is opposite to that of the curvature of the growth."""
@@ -136,16 +141,16 @@ class ThresholdSystem(FieldSystem):
             second = (z - (self.mode * self.medium.fundamental(p)) ** relation.power) / self._reference
         return np.append(self.field.rate(u, p) / self.scales.rate, [g, second])
 
-    def _jacobian(self, x: Array, origin: Node) -> Array:
-        steps = DIFFERENCE_STEP / LOOSE / origin.weights
-        columns = [
-            self._residual(x + shift, origin) - self._residual(x - shift, origin) for shift in np.diag(steps)
-        ]
-        return np.array(columns).T / (2 * steps)
+    def _linearised(self, x: Array, origin: Node) -> tuple[Array, Array]:
+        """The residual, and its Jacobian by the scaled unknowns."""
+        residual = self._residual(x, origin)
+        moved = [self._residual(x + shift, origin) for shift in np.diag(DIFFERENCE / origin.weights)]
+        return residual, (np.array(moved) - residual).T / DIFFERENCE
 
     def linearise(self, x: Array, origin: Node, border: Array) -> tuple[Array, Solver]:
-        solve = factorise(np.vstack([self._jacobian(x, origin), border]) / origin.weights)
-        return self._residual(x, origin), lambda b: solve(b) / origin.weights
+        residual, jacobian = self._linearised(x, origin)
+        solve = factorise(np.vstack([jacobian, border / origin.weights]))
+        return residual, lambda b: solve(b) / origin.weights
 
     def _critical(self, x: Array) -> Critical:
         relation, z = self.medium.relation(*self.split(x)), x[-3]
