@@ -71,10 +71,18 @@ def vanishes(expression: Expr) -> bool | None:
         value = abs(expression.xreplace(point).evalf(DIGITS))
         if value.is_Number and value.is_finite and value > NEGLIGIBLE:
             return False
-    if sympy.expand(sympy.numer(sympy.together(_with_opaque_functions(expression)))) == 0:
+    if _expands_to_zero(sympy.numer(sympy.together(_with_opaque_functions(expression)))):
         return True
     simplified = sympy.simplify(expression)
     return True if simplified == 0 else (False if simplified.has(sympy.Piecewise, sympy.Abs) else None)
+
+
+def _expands_to_zero(expression: Expr) -> bool:
+    """In a ring of sparse polynomials where the expression is one, which is many times faster."""
+    try:
+        return not sympy.ring(sorted(expression.free_symbols, key=str), sympy.QQ)[0].from_expr(expression)
+    except ValueError:
+        return sympy.expand(expression) == 0
 
 
 def _with_opaque_functions(expression: Expr) -> Expr:

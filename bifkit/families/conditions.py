@@ -15,6 +15,7 @@ from bifkit.families.jets import Jets
 from bifkit.families.polynomials import RationalField, check_degree
 from bifkit.families.time_limit import TIME_LIMIT, run_for
 from bifkit.model import Model
+from bifkit.model.assembly import leaves
 from bifkit.model.names import unknown_name
 from bifkit.results.cosymmetry import FamilyCondition, FamilyConditions
 
@@ -27,19 +28,27 @@ def derive_family_conditions(
     """The values of `parameters` at which the model has a polynomial cosymmetry of at most this degree.
 
     The other parameters stay as symbols, apart from those that are 0, which stand for absent terms. If
-    that gives nothing, they take the model's values. A model in space is searched on the subspaces in which
-    every state is a multiple of one coefficient, such as u = c p(x), or is constant.
+    that gives nothing, they take the model's values: first those of the reactions, and then all. A model in
+    space is searched where every state is constant, or a multiple of one coefficient, as in u = c p(x).
     """
     model.require_autonomous("a cosymmetry")
     check_degree(degree)
     movable = [Symbol(name) for name in checked_parameters(model, parameters)]
     fixed = {symbol: value for symbol, value in exact_values(model).items() if symbol not in movable}
     absent = {symbol: value for symbol, value in fixed.items() if value == 0}
+    reacting = leaves(*model.equations.values())
+    stages = [
+        absent,
+        absent | {symbol: value for symbol, value in fixed.items() if symbol in reacting},
+        fixed,
+    ]
     found: list[FamilyCondition] = []
     assumed = dict(absent)
 
     def work() -> None:
-        for values in (absent, fixed)[: 1 + (fixed != absent)]:
+        for stage, values in enumerate(stages):
+            if stage and values == stages[stage - 1]:
+                continue
             assumed.update(values)
             for shape, invariance, rates in _reductions(model, movable, values):
                 _collect(found, shape, invariance, rates, movable, degree)

@@ -20,8 +20,10 @@ from bifkit.results.cosymmetry import Defect
 #: Digits of a trial quadrature, and its size, beside that of the integrand, below which it is zero.
 QUADRATURE_DIGITS = 30
 CANCELLED = 1e-20
-#: Factoring is only for the reader, and beyond this many operations is too slow to be worth it.
-READABLE = 120
+#: A coarse rule settles most integrals. One is not zero when it exceeds this many times its estimated error.
+QUADRATURE_DEGREES, ERROR_MARGIN = (2, 6), 100
+#: Factoring is only for the reader, and beyond so many operations or symbols can take minutes.
+READABLE, FEW = 120, 13
 
 
 def verify_cosymmetry(
@@ -54,7 +56,7 @@ def verify_cosymmetry(
         found["note"] = problem.note
         if found["identically"]:
             found["expression"] = sympy.S.Zero
-        elif sympy.count_ops(problem.density) <= READABLE:
+        elif sympy.count_ops(problem.density) <= READABLE and len(problem.density.free_symbols) <= FEW:
             found["expression"] = problem.written(sympy.factor(problem.density))
 
     stopped = run_for(time_limit, work)
@@ -145,7 +147,13 @@ class _Integral:
             function = sympy.lambdify(x, integrand, "mpmath", cse=True)
             nodes = mpmath.linspace(left.evalf(QUADRATURE_DIGITS), right.evalf(QUADRATURE_DIGITS), 8)
             size = max(abs(function(node)) for node in nodes[1:-1]) * (nodes[-1] - nodes[0])
-            return abs(mpmath.quad(function, nodes, method="gauss-legendre")) > CANCELLED * size
+            for degree in QUADRATURE_DEGREES:
+                value, error = mpmath.quad(
+                    function, nodes, method="gauss-legendre", maxdegree=degree, error=True
+                )
+                if abs(value) > ERROR_MARGIN * error + CANCELLED * size:
+                    return True
+            return False
 
     def _trial_state(self, field: Symbol) -> Expr:
         """A profile with arbitrary amplitudes that meets the boundary conditions."""

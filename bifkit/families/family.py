@@ -19,6 +19,7 @@ from bifkit.families.chart import Chart
 from bifkit.families.extent import to_scale
 from bifkit.families.member import Member, columns
 from bifkit.families.nearest import Find, around_initial_state
+from bifkit.families.recognition import neighbours, null_chart
 from bifkit.families.remains import equilibrium_point, motion, survivors
 from bifkit.families.sampling import Sample, sample
 from bifkit.families.sections import Section, user_section
@@ -61,7 +62,7 @@ def trace_family(
     progress.report("Looking for the nearest equilibrium")
     scales, finds = around_initial_state(field)
     if finds[0].chart is None:
-        return _isolated(field, scales, finds)
+        return _isolated(field, scales, finds, asked=bool(perturb or where or controls.marks))
     start = _in_section(to_scale(finds[0].chart), section)
     drifts = bool(perturb or start.fast_rate)
     breakdown = Breakdown(perturbed) if drifts and not section.count and start.dimension <= 2 else None
@@ -95,11 +96,17 @@ def _in_section(chart: Chart, section: Section) -> Chart:
     return reached
 
 
-def _isolated(field: VectorField, scales: Scales, finds: list[Find]) -> Family:
+def _isolated(field: VectorField, scales: Scales, finds: list[Find], asked: bool) -> Family:
     u, p = finds[0].u, field.parameters
+    degenerate = null_chart(field, u, p, scales.state)
+    if degenerate is not None and next(neighbours(degenerate), None) is not None:
+        raise ComputationError(
+            "the nearest equilibrium is not isolated, but the Jacobian has more null vectors than its "
+            "family has dimensions, so that cannot be traced; divide the equations by their common factor"
+        )
     (point,) = _labelled([equilibrium_point(field, u, p, scales)])
     assert point.eigenvalues is not None
-    notes = []
+    notes = ["With no family there is nothing to mark, cut or perturb"] if asked else []
     for other in [find for find in finds if find.chart is not None and not find.chart.fast_rate][:1]:
         state = ", ".join(
             f"{name} = {value:.6g}" for name, value in field.describe(other.u, p)["state"].items()

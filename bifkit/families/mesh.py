@@ -95,12 +95,11 @@ def cover(start: Chart, section: Section) -> Mesh:
             break
     # Steps grow with the state beyond its typical size, and a mesh should be even.
     start = start.rescaled(np.abs([start.typical, *(chart.u for chart in growth.charts)]).max(axis=0))
-    spacing = FIRST_SPACING
     for _ in range(0 if growth.stopped else REFINEMENTS):
+        spacing = growth.spacing * np.clip((len(growth.charts) / NODES) ** 0.5, 0.2, 1.0)
         growth = _Growth(start, section, spacing, limits)
         if growth.stopped or len(growth.charts) > NODES / 2:
             break
-        spacing *= max((len(growth.charts) / NODES) ** 0.5, 0.2)
     charts = growth.charts
     bases = [orthonormal(_frame(chart, section) * _stretch(chart)[:, None]) for chart in charts]
     triangles = triangulate(growth.places[: len(charts)], bases, growth.spacing)

@@ -29,7 +29,9 @@ SHORT_REACH = 0.005
 WALK_STEPS = 24
 #: Between these scaled curvatures a family is measured by its own radius. A higher one is rounding.
 TIGHT, TIGHTEST = 50.0, 1e6
-#: A step that lands further away than this many of its lengths may have jumped to another curve.
+#: The turn of the tangent that a step aims at. One that turns twice as far, or lands further away than
+#: `OVERSHOOT` of its lengths, may have jumped to another curve.
+TURN = 0.25
 OVERSHOOT = 1.03
 #: The first step of a walk, and the radius at which families through a crossing are looked for.
 FIRST_STEP = 0.004
@@ -142,10 +144,11 @@ def walk(chart: Chart, direction: Array) -> Iterator[tuple[float, Chart]]:
     gone, step = 0.0, FIRST_STEP
     for _ in range(WALK_STEPS):
         ahead = chart.step(step * direction)
-        if ahead is None or chart.distance(ahead.u) > OVERSHOOT * step:
+        turn = np.inf if ahead is None else float(np.linalg.norm((ahead.right - chart.right) @ direction))
+        if ahead is None or turn > 2 * TURN or chart.distance(ahead.u) > OVERSHOOT * step:
             step /= 4
             continue
-        chart, gone, step = ahead, gone + step, 3 * step
+        chart, gone, step = ahead, gone + step, step * TURN / max(turn, TURN / 3)
         yield gone, chart
         if gone >= REACH:
             return
@@ -163,16 +166,20 @@ def extends(chart: Chart, direction: Array) -> bool:
 def families_through(chart: Chart) -> Iterator[Chart]:
     """The families that leave a point with more null vectors than any one of them has dimensions.
 
-    Each meets a small sphere around the point in a zero of sigma. One family may be given more than once.
+    One family may be given more than once.
     """
-    if chart.dimension < 2:
-        return
-    for start in directions(chart.dimension):
+    for u in neighbours(chart):
+        beside = null_chart(chart.field, u, chart.p, chart.typical)
+        if beside is not None and (family := confirmed(beside)):
+            yield family
+
+
+def neighbours(chart: Chart) -> Iterator[Array]:
+    """The equilibria on a small sphere around a point with several null vectors: the zeros of sigma there."""
+    for start in directions(chart.dimension) if chart.dimension > 1 else ():
         for sign in (1, -1):
-            u = _zero_on_sphere(chart, sign * start)
-            beside = None if u is None else null_chart(chart.field, u, chart.p, chart.typical)
-            if beside is not None and (family := confirmed(beside)):
-                yield family
+            if (u := _zero_on_sphere(chart, sign * start)) is not None:
+                yield u
 
 
 def _zero_on_sphere(chart: Chart, direction: Array) -> Array | None:

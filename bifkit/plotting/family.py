@@ -46,6 +46,8 @@ def draw_family(
     """In phase space, or the view that the first name is: `spectrum`, `selective`, `drift` and so on."""
     view = names[0] if names and names[0] in (*VIEWS, *RATES) and names[0] not in family.values else ""
     family = _cropped(family)
+    if len(family) == len(family.values) == 1 and not names:
+        view = "eigenvalues"
     if view in RATES and family.drift is None:
         raise InputError(f"there is no {view} to draw: give trace_family the parameters to `perturb`")
     if view in RATES and family.s is not None:

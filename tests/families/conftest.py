@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from bifkit import Model, load
+from bifkit import Model, load, trace_family
 
 
 @pytest.fixture(scope="session")
@@ -31,3 +31,8 @@ def competitors():
         return Model(equations, {"a": a}, initial=dict.fromkeys(names, 0.8 / count), bounds=bounds)
 
     return build
+
+
+@pytest.fixture(scope="session")
+def simplex(competitors):
+    return trace_family(competitors(3), perturb={"a": 0.98})

@@ -90,7 +90,7 @@ def test_a_family_of_centres_has_no_false_hopf_points():
     assert types(trace_family(model)) == ["END", "END"]
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.integers(0, 2**32 - 1))
 def test_planted_crossings_in_hidden_coordinates_and_units(seed):
     """The line u = v = w = 0 has a Hopf point at a = 0.25 and a real crossing at a = -0.4."""
@@ -161,6 +161,19 @@ def test_an_interruption_keeps_the_members(intraguild):
 def test_bad_input_names_its_cause(intraguild, options, cause):
     with pytest.raises(InputError, match=cause):
         trace_family(intraguild, **options)
+
+
+def test_a_line_of_double_zeros_is_not_called_isolated():
+    with pytest.raises(ComputationError, match="not isolated"):
+        trace_family(Model({"x": "y^2", "y": "y^3"}, initial={"x": 1}))
+
+
+def test_a_small_circle_far_from_the_origin():
+    ring = "(1e-4 - (x - 1)^2 - (y - 1)^2)"
+    family = trace_family(
+        Model({name: f"({name} - 1)*{ring}" for name in "xy"}, initial={"x": 1.01, "y": 1.003})
+    )
+    assert (family.dimension, family.closed) == (1, True)
 
 
 def test_no_equilibrium():

@@ -37,8 +37,8 @@ def test_an_unbounded_family_is_drawn_where_something_happens():
         family.plot("drift")
 
 
-def test_a_mesh(competitors):
-    family = trace_family(competitors(3))
-    assert legend(family.plot()) == {"stable family"}
+def test_a_mesh(simplex):
+    family = simplex
+    assert legend(family.plot()) == {"stable family", "stable survivor", "unstable survivor"}
     assert len(family.plot("x", "y").collections[0].get_paths()) == len(family.triangles)
     assert family.plot("spectrum").collections[0].get_array().max() == pytest.approx(-1)

@@ -11,8 +11,8 @@ def area(family, names="xyz"):
     return np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1).sum() / 2
 
 
-def test_the_mesh_covers_the_simplex_exactly(competitors):
-    family = trace_family(competitors(3))
+def test_the_mesh_covers_the_simplex_exactly(simplex):
+    family = simplex
     x, y, z = (family[name] for name in "xyz")
     assert (family.dimension, family.cause, family.closed) == (2, "cosymmetry", False)
     assert_allclose(x + y + z, 1, atol=1e-12)
@@ -46,8 +46,8 @@ def test_a_slice_that_misses_the_family(competitors):
         trace_family(competitors(3), where={"x": 2})
 
 
-def test_all_seven_equilibria_of_weak_competition_survive(competitors):
-    family = trace_family(competitors(3), perturb={"a": 0.98})
+def test_all_seven_equilibria_of_weak_competition_survive(simplex):
+    family = simplex
     assert len(family.equilibria) == 7
     for point in family.equilibria:
         present = [value for value in point.state.values() if value]

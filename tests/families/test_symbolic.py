@@ -141,6 +141,11 @@ def test_conditions_in_space_are_those_of_almasri_2025_lemma_4():
     } == dict.fromkeys(expected, 0)
 
 
+def test_conditions_in_space_are_those_of_nguyen_2025_lemma_2():
+    (only,) = derive_family_conditions(load("competition"), ["k1", "k2", "k3"], degree=1)
+    assert dict(only.values) == {"k1": sympy.S("a1 + b13"), "k2": sympy.S("a2"), "k3": sympy.S("a3 + b31")}
+
+
 def test_conditions_for_neutral_competition():
     model = Model({"x": "x*(1 - x - a*y)", "y": "r*y*(1 - b*x - y)"}, {"a": 0.9, "b": 1.2, "r": 2})
     assert dict(derive_family_conditions(model, ["a", "b"], degree=1)[0].values) == {"a": 1, "b": 1}
