@@ -69,7 +69,7 @@ def to_halving(node: Node) -> float:
         cycle.values[middle, 0] - cycle.values[middle - 1, 0],
         cycle.values[middle, 0] - cycle.values[0, 0],
     )
-    if (np.abs(gap) - np.abs(step) > MERGING * cycle.sizes.spans).any():
+    if (np.abs(gap) - np.abs(step) > MERGING * cycle.sizes.amplitude * cycle.sizes.scale).any():
         return np.inf
     change = cycle.shaped(node.tangent)
     slides = np.interp(mesh.times, mesh.edges, cycle.slides(node.tangent))

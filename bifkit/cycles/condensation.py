@@ -14,7 +14,7 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.cycles.mesh import Mesh
 from bifkit.cycles.stages import Band, BandedStages, FullStages
-from bifkit.linalg.periodic_chain import PeriodicChain
+from bifkit.linalg.periodic_chain import PeriodicChain, factorise_chain
 
 
 class IntervalMaps:
@@ -61,7 +61,7 @@ class Condensation:
         condensed = rows[:, :-k].reshape(k, count, -1).transpose(1, 0, 2) @ intervals.responses
         condensed *= intervals.inputs
         condensed[0, :, n:] += rows[:, -k:]
-        self._chain = PeriodicChain(intervals.maps, np.ascontiguousarray(condensed))
+        self._condensed, self._chain = condensed, factorise_chain(intervals.maps, condensed)
 
     def __call__(self, b: Array) -> Array:
         intervals, k = self.intervals, len(self.rows)
@@ -75,4 +75,5 @@ class Condensation:
 
     def orientation(self) -> float:
         """The sign of the determinant, up to a factor that depends only on the sizes."""
-        return -1.0 if (self._chain.flips() + self.intervals.stages.flips()) % 2 else 1.0
+        chain = PeriodicChain(self.intervals.maps, self._condensed.copy())
+        return -1.0 if (chain.flips() + self.intervals.stages.flips()) % 2 else 1.0

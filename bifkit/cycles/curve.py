@@ -89,6 +89,8 @@ class CycleCurve(DefiningSystem):
         self.vary = tuple(ranges)
         self.free = [flow.field.index(name) for name in ranges]
         self.bounds = StateBounds(flow)
+        #: Whether the user has been told that labels are withheld.
+        self.warned = False
         # Only to save work: the newest node with its factors, and the newest origin with its equations.
         self._latest: tuple[Node | None, Solution | None] = None, None
         self._prepared: tuple[Node, Collocation] | None = None

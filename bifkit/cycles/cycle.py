@@ -205,8 +205,8 @@ class Cycle:
         return float(np.sqrt(weighted @ weighted))
 
     def nudged(self, other: Cycle) -> Cycle:
-        """`other`, which differs from this cycle by a converged update, with what is already known of this one."""
-        vars(other).update(sizes=self.sizes, rates=self.rates)
+        """`other`, which differs from this cycle by a converged update, in the units of this one."""
+        vars(other).update(sizes=self.sizes)
         return other
 
     def on(self, mesh: Mesh) -> Cycle:

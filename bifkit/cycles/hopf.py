@@ -14,7 +14,9 @@ from bifkit.linalg.spectrum import eigenvectors
 #: Enough intervals for a sine, at the degree of a small system and of a large one.
 INTERVALS, LARGE_INTERVALS = 12, 10
 #: How many directions in a multiple eigenspace are tried when its symmetry is not known.
-MIXTURES = 16
+MIXTURES = 12
+#: Two of them with a cosine above this are one.
+ALIKE = 1 - 1e-6
 
 
 def hopf_cycle(flow: Flow, u: Array, p: Array, omega: float) -> Cycle:
@@ -31,9 +33,19 @@ def hopf_waves(flow: Flow, u: Array, p: Array, omega: float, multiplicity: int) 
     basis = eigenvectors(rescaled(flow.field.jacobian(u, p), 1 / scale, scale), 1j * omega, multiplicity)[0]
     if multiplicity == 1:
         return [basis[:, 0] * scale]
-    mixtures = np.random.default_rng(0).standard_normal((MIXTURES, multiplicity, 2)) @ [1, 1j]
-    waves = list(mixtures @ basis.T * scale)
-    return ring_waves(flow, p, waves[0]) if flow.slides and multiplicity == 2 else waves
+    mixtures = list(np.random.default_rng(0).standard_normal((MIXTURES, multiplicity, 2)) @ [1, 1j])
+    if flow.slides and multiplicity == 2:
+        return ring_waves(flow, p, basis @ mixtures[0] * scale)
+    # Symmetric patterns tend to leave some unknown at rest, or to swing it as far as it can go.
+    for row in basis[np.linalg.norm(basis, axis=1) > np.abs(basis).max() / 10][:MIXTURES]:
+        widest = row.conj() / np.linalg.norm(row)
+        for mixture in (widest, mixtures[0] - widest * np.vdot(widest, mixtures[0])):
+            if all(
+                abs(np.vdot(mixture, known)) < ALIKE * np.linalg.norm(mixture) * np.linalg.norm(known)
+                for known in mixtures
+            ):
+                mixtures.append(mixture)
+    return [basis @ mixture * scale for mixture in mixtures]
 
 
 def oscillation(cycle: Cycle, wave: ComplexArray) -> Array:

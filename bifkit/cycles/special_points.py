@@ -8,6 +8,7 @@ a canard does not show in double precision.
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from itertools import count
@@ -21,6 +22,7 @@ from bifkit.cycles.curve import CycleCurve
 from bifkit.cycles.description import log_noise
 from bifkit.cycles.floquet import Floquet
 from bifkit.cycles.indicators import FLIP, FOLD, MODULI, TURN, distance
+from bifkit.errors import BifkitWarning
 
 #: With the trivial multiplier further than this from 1, the others are not good enough for a label.
 TRUSTED = 1e-3
@@ -45,7 +47,9 @@ Test = Callable[[ComplexArray], float]
 
 def special_points(system: CycleCurve, arc: Arc) -> list[Event]:
     changed = set(arc.changed().tolist())
-    if not changed or not all(trusted(node.data.floquet) for node in (arc.start, arc.end)):
+    if not changed:
+        return []
+    if not all(trusted(node.data.floquet) for node in (arc.start, arc.end)):
         return []
     events = []
     if system.box is None:  # On a family the first test is not a turn.
@@ -62,6 +66,20 @@ def special_points(system: CycleCurve, arc: Arc) -> list[Event]:
 
 def trusted(floquet: Floquet) -> bool:
     return floquet.error + floquet.lag < TRUSTED
+
+
+def withhold(system: CycleCurve, node: Node) -> None:
+    """Say, once for a system, that bifurcations may go unreported."""
+    if not system.warned:
+        system.warned = True
+        place = ", ".join(
+            f"{name} = {system.quantities(node)[name]:.8g}" for name in ("period", *system.vary)
+        )
+        advice = (
+            "use more intervals" if system.flow.intervals else "the model is too stiff or too rough there"
+        )
+        message = f"near {place} the multipliers are too inexact to tell bifurcations of cycles: {advice}"
+        warnings.warn(message, BifkitWarning, stacklevel=1)
 
 
 def locate(arc: Arc, test: Test, *, singular: bool = False) -> tuple[float, Node]:

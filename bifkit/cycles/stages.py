@@ -22,12 +22,14 @@ from scipy.linalg import lapack
 
 from bifkit.arrays import Array
 from bifkit.cycles.mesh import Mesh
-from bifkit.linalg.kernel import kernel
+from bifkit.linalg.kernel import inner_kernel, kernel
 
 #: Beyond this half-width of the band, LAPACK does better on the full matrix, unless that is this much wider.
 WIDE_BAND, NARROW_SHARE = 40, 0.15
 #: Rows are exchanged only for a pivot below this share of its column. Exchanges cannot be vectorised.
 THRESHOLD = 0.05
+#: The length from which a vectorised loop runs at full speed.
+LANES = 48
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,11 @@ class BandedStages:
             np.empty((m * n, count + 1), np.uint64),
         )
         self.responses = np.zeros((count, m + 1, n, width))
+        spread = np.empty(count * (1 if width < LANES else 4 * -(-LANES // (2 * count))))
         given = (mesh.rule.derivative, mesh.widths, period, jacobians, columns, units, band.order)
-        _factorise(*given, self._factors, self._pivots, np.zeros((m * n, width, count)), self.responses)
+        _factorise(
+            *given, self._factors, self._pivots, np.zeros((m * n, width * count)), spread, self.responses
+        )
 
     def solve(self, residuals: Array) -> Array:
         """dU for the right-hand sides r, when dU[0] and dq are zero."""
@@ -131,10 +136,30 @@ class FullStages:
         return int(sum(swaps) + sum(np.count_nonzero(factors.diagonal() < 0) for factors, _ in self._factors))
 
 
+@inner_kernel
+def _subtract(sides: Array, row: int, source: int, factors: Array, column: int, spread: Array) -> None:
+    """Take factors[row, column] times one row of the right-hand sides from another.
+
+    A row holds each side for all intervals in turn. `spread` repeats the factors to make the loop long.
+    """
+    count, lanes, total = uintp(factors.shape[2]), uintp(len(spread)), uintp(sides.shape[1])
+    first, needed = uintp(0), False
+    while first < lanes:
+        for i in range(count):
+            spread[first + i] = factors[row, column, i]
+            needed |= factors[row, column, i] != 0.0
+        first += count
+    first = uintp(0)
+    while needed and first < total:
+        for lane in range(min(lanes, total - first)):
+            sides[row, first + lane] -= spread[lane] * sides[source, first + lane]
+        first += lanes
+
+
 @kernel
 def _factorise(
     derivative: Array, widths: Array, period: float, jacobians: Array, columns: Array, units: Array, order: Any,
-    factors: Array, pivots: Any, sides: Array, responses: Array,
+    factors: Array, pivots: Any, sides: Array, spread: Array, responses: Array,
 ) -> None:  # fmt: skip
     """Gaussian elimination. Entry (row, column) of interval i is at factors[row, half + column - row, i].
 
@@ -142,7 +167,7 @@ def _factorise(
     Indices are unsigned, since a test for a negative one would keep the loops from being vectorised.
     """
     count, n, m, one = uintp(len(widths)), uintp(len(order)), uintp(len(derivative) - 1), uintp(1)
-    size, width, half = m * n, uintp(sides.shape[1]), uintp(factors.shape[1] // 3)
+    size, width, half = m * n, uintp(responses.shape[3]), uintp(factors.shape[1] // 3)
     reach, end = half // m, one
     for row in range(size):
         place, j = row // m, row % m
@@ -155,11 +180,11 @@ def _factorise(
                 )
         for i in range(count):
             reciprocal, responses[i, 0, a, a] = 1.0 / units[i, a], 1.0
-            sides[row, a, i] = -derivative[j + one, 0] * reciprocal
+            sides[row, a * count + i] = -derivative[j + one, 0] * reciprocal
             for node in range(m):
                 factors[row, half + node - j, i] += derivative[j + one, node + one]
             for c in range(n, width):
-                sides[row, c, i] = widths[i] * reciprocal * columns[c - n, i, j + one, a]
+                sides[row, c * count + i] = widths[i] * reciprocal * columns[c - n, i, j + one, a]
     for j in range(size):
         stop = min(j + half + one, size)
         end = max(end, stop)
@@ -176,7 +201,10 @@ def _factorise(
                     factors[j, half + c, i] = factors[pivot, half + j - pivot + c, i]
                     factors[pivot, half + j - pivot + c, i] = kept
                 for c in range(width):
-                    sides[j, c, i], sides[pivot, c, i] = sides[pivot, c, i], sides[j, c, i]
+                    sides[j, c * count + i], sides[pivot, c * count + i] = (
+                        sides[pivot, c * count + i],
+                        sides[j, c * count + i],
+                    )
             factors[j, half, i] = 1.0 / factors[j, half, i]
         pivots[j, count] = end
         for row in range(j + one, stop):
@@ -188,19 +216,16 @@ def _factorise(
                 for c in range(one, end - j):
                     for i in range(count):
                         factors[row, first + c, i] -= factors[row, first, i] * factors[j, half + c, i]
-                for c in range(width):
-                    for i in range(count):
-                        sides[row, c, i] -= factors[row, first, i] * sides[j, c, i]
+                _subtract(sides, row, j, factors, first, spread)
     for back in range(size):
         j = size - one - back
         a, node = uintp(order[j // m]), j % m + one
+        for row in range(j + one, pivots[j, count]):
+            _subtract(sides, j, row, factors, half + row - j, spread)
         for c in range(width):
-            for row in range(j + one, pivots[j, count]):
-                for i in range(count):
-                    sides[j, c, i] -= factors[j, half + row - j, i] * sides[row, c, i]
             for i in range(count):
-                sides[j, c, i] *= factors[j, half, i]
-                responses[i, node, a, c] = sides[j, c, i] * units[i, a]
+                sides[j, c * count + i] *= factors[j, half, i]
+                responses[i, node, a, c] = sides[j, c * count + i] * units[i, a]
 
 
 @kernel

@@ -113,7 +113,7 @@ class Departures:
         data = CycleData(cycle, precise_floquet(cycle), shelter=SHELTER * size)
         for tangent in tangents:
             system, head = self.system, self.system.node(data, tangent)
-            if head is not None and len(tangents) == MIXTURES:
+            if head is not None and len(tangents) >= MIXTURES:
                 head = self._aimed(head, first * (size or 1.0))
             if head is None:
                 continue

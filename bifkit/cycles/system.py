@@ -17,7 +17,7 @@ from bifkit.cycles.description import log_noise
 from bifkit.cycles.indicators import FOLD, TURN
 from bifkit.cycles.infinite_period import infinite_period, runaway
 from bifkit.cycles.neutral import unforced
-from bifkit.cycles.special_points import special_points
+from bifkit.cycles.special_points import special_points, trusted, withhold
 from bifkit.fields.scales import Scales
 from bifkit.results.branch import End
 
@@ -46,6 +46,8 @@ class CycleSystem(CycleCurve):
         return min(super().longest_step(node), collapse.longest_step(node))
 
     def arrival(self, nodes: list[Node]) -> Event | End | None:
+        if not trusted(nodes[-1].data.floquet):
+            withhold(self, nodes[-1])
         if (
             self.flow.kinked
             and self.box

@@ -17,6 +17,9 @@ from bifkit.arrays import Array
 from bifkit.linalg.householder import LARGE_BLOCK, triangularise
 from bifkit.linalg.kernel import kernel
 
+#: Products up to this size leave twelve digits, and Newton's method corrects for the rest.
+SAFE_GROWTH = 1e4
+
 
 class PeriodicChain:
     """The factors for `maps[i]` = [Phi[i] | G[i]] and `rows[i]` = R[i], which is overwritten.
@@ -141,3 +144,41 @@ def _solve(
             z[i, column] = work[i, column] / panels[i, column, column] if column < n else z[0, column]
             for a in range(column if column < n else uintp(0)):
                 work[i, a] -= panels[i, column, a] * z[i, column]
+
+
+class ShootingChain:
+    """The same system, solved by multiplying the maps out. That takes a seventh of the work, and is safe while
+    no partial product is large, as on most cycles of a diffusing system."""
+
+    def __init__(self, maps: Array, rows: Array) -> None:
+        count, n, width = maps.shape
+        self._maps, self._rows = maps, rows
+        product, corner = np.eye(width), np.zeros((width, width))
+        #: The largest entry of a partial product of the Phi: the factor by which rounding errors grow.
+        self.growth = 1.0
+        for i in range(count):
+            corner[n:] += rows[i] @ product
+            product[:n] = maps[i] @ product
+            self.growth = max(self.growth, float(np.abs(product[:n, :n]).max()))
+        corner[:n] = product[:n] - np.eye(n, width)
+        self._factors = lapack.dgetrf(corner)[:2]
+
+    def _marched(self, first: Array, b: Array) -> Array:
+        z = np.tile(first, (len(b) + 1, 1))
+        for i, gap in enumerate(b):
+            z[i + 1, : len(gap)] = self._maps[i] @ z[i] - gap
+        return z
+
+    def solve(self, b: Array, c: Array) -> Array:
+        n, width = self._maps.shape[1:]
+        z = self._marched(np.zeros(width), b)
+        missing = np.concatenate([-z[-1, :n], c - np.einsum("ick,ik->c", self._rows, z[:-1])])
+        return self._marched(lapack.dgetrs(*self._factors, missing)[0], b)[:-1]
+
+
+def factorise_chain(maps: Array, rows: Array) -> PeriodicChain | ShootingChain:
+    if 2 * maps.shape[1] >= LARGE_BLOCK:
+        chain = ShootingChain(maps, rows)
+        if chain.growth < SAFE_GROWTH:
+            return chain
+    return PeriodicChain(maps, rows.copy())

@@ -33,6 +33,9 @@ GAP = 36.0
 SWEEPS = 14
 #: Large factors come from diffusion, whose gaps are wide.
 LARGE_SWEEPS = 2
+#: Beyond this size the factors are first multiplied into about so many groups, none with entries above the
+#: third number. Eigenvalues below 1e-16 to the power of the groups, which no grid resolves, are then lost.
+HUGE, GROUPS, GROUP_GROWTH = 48, 3, 100.0
 #: The logarithm that stands for an eigenvalue of zero.
 LOG_ZERO = -1e4
 
@@ -46,6 +49,9 @@ def log_eigenvalues(factors: Array, invariant: Array | None = None) -> ComplexAr
     """
     count, size, _ = factors.shape
     known = np.zeros((count, size)) if invariant is None else invariant
+    if size > HUGE:
+        factors, known = _grouped(factors, known)
+        count = len(factors)
     triangles, bases = np.empty((count, 2 * size, size)), np.zeros((2, size, size))
     taus, blocks, logs = np.empty((count, size)), np.empty((size, size)), np.empty(size)
     stops = np.empty(size, np.int64)
@@ -67,6 +73,22 @@ def log_eigenvalues(factors: Array, invariant: Array | None = None) -> ComplexAr
         roots, log = _eigenvalues(blocks[start:stop, start:stop]), float(logs[start])
         values += [log + cmath.log(root) if root else LOG_ZERO for root in roots]
     return np.array(values, dtype=complex)
+
+
+def _grouped(factors: Array, known: Array) -> tuple[Array, Array]:
+    """Runs of factors multiplied together, for as long as their product does not grow."""
+    groups: list[Array] = []
+    firsts: list[int] = []
+    for i, factor in enumerate(factors):
+        full = (
+            not groups or (i - firsts[-1]) * GROUPS >= len(factors) or np.abs(groups[-1]).max() > GROUP_GROWTH
+        )
+        if full and known[i].any() == known[0].any():
+            groups.append(factor)
+            firsts.append(i)
+        else:
+            groups[-1] = factor @ groups[-1]
+    return np.array(groups), known[firsts]
 
 
 def _eigenvalues(block: Array) -> list[complex]:

@@ -48,10 +48,10 @@ def test_a_negative_eigenvalue_keeps_its_sign():
     np.testing.assert_allclose(found, [np.log(6), -400 * np.log(10) + np.pi * 1j])
 
 
-@pytest.mark.parametrize("size", [3, 24])
+@pytest.mark.parametrize("size", [3, 24, 50])
 def test_a_known_direction_keeps_its_eigenvalue_beside_a_huge_one(size):
     random = np.random.default_rng(2)
-    logs = np.append([0.0, 80.0], -np.arange(2.0, size))
+    logs = np.append([0.0, 80.0], -np.linspace(2.0, 24.0, size - 2))
     factors, directions = planted(random, logs, 100)
     directions[1::2] = 0
     found = log_eigenvalues(factors + 1e-10 * random.normal(size=factors.shape), directions)
