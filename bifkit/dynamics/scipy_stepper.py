@@ -126,7 +126,10 @@ class ScipyStepper:
             self._solver = None
 
     def _watch_stiffness(self) -> None:
-        """LSODA misses stiffness while its errors are of the size of rounding. BDF then takes over."""
+        """LSODA misses stiffness while its errors are of the size of rounding. BDF then takes over.
+
+        Its steps can also stay short for ever after a jump in the equations, which a fresh start mends.
+        """
         before, self._seen = self._seen, (self._solver, self._solver and self._solver.njev)
         if self._solver is None or before != self._seen:
             return
@@ -135,7 +138,8 @@ class ScipyStepper:
         jacobian = self._jacobian(self._solver.t, self._solver.y[self._rank])
         fastest = np.abs(jacobian.diagonal() if self._band else eigenvalues(jacobian)).max()
         if self._length * fastest > STUCK_PRODUCT:
-            self.name, self._band, self._solver = "bdf", None, None
+            self.name, self._band = "bdf", None
+        self._solver = None
 
     def _start(self, until: float) -> None:
         from scipy import integrate
