@@ -111,8 +111,8 @@ def _hopf(system: CycleCurve, node: Node) -> Event | None:
     end = _singular_node(system, last, swing, node)
     details |= {"orbit": None, "period": None, "multipliers": None, "error": None, "dimension": None}
     if system.box is None:
-        return end and Event("", end, end=End("family", "shrinks into a centre"))
-    return end and Event("H", end, details=details, end=End("point", "shrinks into a Hopf point"))
+        return Event("", end, end=End("family", "shrinks into a centre")) if end else None
+    return Event("H", end, details=details, end=End("point", "shrinks into a Hopf point")) if end else None
 
 
 def _halving(system: CycleCurve, node: Node) -> Event | None:

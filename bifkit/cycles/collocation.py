@@ -175,7 +175,7 @@ class Collocation:
         jacobians = flow.jacobians(values, cycle.p)
         stacked = np.array([cycle.rates, *columns, *self.forcings])
         corners = Corners(cycle, self.free) if cycle.mesh.corners else None
-        jumps = corners and (corners.edges, corners.saltations(len(stacked)))
+        jumps = (corners.edges, corners.saltations(len(stacked))) if corners else None
         intervals = IntervalMaps(
             cycle.mesh, cycle.period, jacobians, stacked, cycle.sizes.units, flow.band, jumps
         )
@@ -274,7 +274,7 @@ class Collocation:
         """What to take from x and from the forces."""
         slides, corners = linear.slides, linear.corners
         if slides is not None:
-            owed = slides.within(x - self.anchor, corners and corners.offsets(cycle))
+            owed = slides.within(x - self.anchor, corners.offsets(cycle) if corners else None)
             residual[self.size :] -= self.rows @ owed
             if corners is not None:  # Sliding an edge at which the speed jumps opens a gap there.
                 times = corners.rate(cycle.shaped(owed)[corners.edges, 0]) / corners.rate(corners.after)

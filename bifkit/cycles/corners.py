@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bifkit.arrays import Array
 from bifkit.cycles.cycle import Cycle
@@ -82,7 +83,7 @@ class Corners:
         return np.eye(n, n + columns) + self.kicks[:, :, None] * gradients[:, None, :]
 
 
-def _brackets(cycle: Cycle) -> tuple[Array, Array, Array]:
+def _brackets(cycle: Cycle) -> tuple[Array, Array, NDArray[np.intp]]:
     """The times of the Gauss points on either side of each crossing, and its surface."""
     times = cycle.mesh.times[:, 1:].ravel()
     sides = _switches(cycle, cycle.values[:, 1:].reshape(len(times), -1)) > 0
@@ -94,7 +95,7 @@ def _crossings(cycle: Cycle) -> list[tuple[float, int]]:
     """The time and the surface of each crossing, in order, without grazes or repeats."""
     low, high, surfaces = _brackets(cycle)
 
-    def side(times: Array) -> Array:
+    def side(times: Array) -> NDArray[np.bool_]:
         return _switches(cycle, cycle.mesh.evaluate(cycle.values, times))[np.arange(len(times)), surfaces] > 0
 
     first = side(low) if len(low) else low

@@ -141,7 +141,7 @@ class CycleCurve(DefiningSystem):
     def correct(self, origin: Node, step: float, guess: Array) -> Node | None:
         with np.errstate(all="ignore"):
             solution = self.solve(origin, step, guess)
-            node = solution and self.node_at(solution, origin, step)
+            node = self.node_at(solution, origin, step) if solution else None
             if node is not None and step and misplaced(node.data.cycle):
                 # The step has run into a kink. Its mesh has to stay, but is no good for multipliers.
                 proper = self.remeshed(node, cornered(node.data.cycle, node.data.cycle.mesh))

@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import groupby
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bifkit.arrays import Array
 from bifkit.cycles.mesh import Mesh, Rule
@@ -18,7 +19,7 @@ from bifkit.linalg.kernel import kernel
 
 #: Up to this many unknowns a high degree and a fine mesh cost little. Beyond it their cubes count.
 SMALL_SYSTEM = 12
-#: A population below this share of its scale, all round the cycle, is rounding noise about zero.
+#: An unknown below this share of its scale, all round the cycle, is rounding noise about zero.
 ABSENT = 1e-12
 #: The smallest share of its scale at which a state is followed in relative terms. A population's rate
 #: vanishes with it, so only underflow limits that; another state's rate carries the rounding of larger terms.
@@ -111,6 +112,8 @@ class Sizes:
     amplitude: float
     #: The populations that fall by orders of magnitude.
     dips: list[int]
+    #: Which unknowns are zero but for rounding.
+    absent: NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +131,7 @@ class Cycle:
         flow, (count, _, n) = self.flow, self.values.shape
         scale, units, spans, depths = np.empty(n), np.empty((count, n)), np.empty(n), np.empty(n)
         amplitude = _measure(self.values, flow.scale, flow.populations, scale, units, spans, depths)
-        return Sizes(scale, units, spans, amplitude, (depths < DIP).nonzero()[0].tolist())
+        return Sizes(scale, units, spans, amplitude, (depths < DIP).nonzero()[0].tolist(), depths > 1)
 
     @cached_property
     def rates(self) -> Array:
@@ -171,7 +174,7 @@ class Cycle:
     @cached_property
     def metric(self) -> Array:
         """The weights of the norm of a change in x."""
-        parts = [self.weights.ravel(), [PERIOD_WEIGHT / self.period]]
+        parts = [self.weights.ravel(), np.array([PERIOD_WEIGHT / self.period])]
         if self.mesh.moves:
             parts.append(
                 DURATION_WEIGHT * min(self.sizes.amplitude, 1.0) / len(self.mesh) ** 0.5 / self.durations
@@ -220,7 +223,7 @@ class Cycle:
 
 
 def stacked(cycles: Sequence[Cycle]) -> Iterator[tuple[Rule, Array, Array]]:
-    """The rule, the widths and the values of each run of cycles of one size, so that they can be treated at once."""
+    """The rule, the widths and the values of each run of cycles of one size, to be treated at once."""
     for _, run in groupby(cycles, lambda cycle: len(cycle.values)):
         alike = list(run)
         count = 1 + STACKED // alike[0].values.size
@@ -253,7 +256,10 @@ def advance(values: Array, change: Array, dips: list[int]) -> Array:
 def _measure(
     values: Array, typical: Array, populations: Array, scale: Array, units: Array, spans: Array, depths: Array
 ) -> float:
-    """Fill in the arrays of `Sizes` and each population's least unit over its greatest; return the amplitude."""
+    """Fill in the arrays of `Sizes`, and return the amplitude.
+
+    The depth is a population's least unit over its greatest, 1 for another unknown and inf for an absent one.
+    """
     count, nodes, n = values.shape
     amplitude = 0.0
     for a in range(n):
@@ -271,11 +277,11 @@ def _measure(
         if populations[a]:
             floor = POPULATION_FLOOR
         if peak <= ABSENT * scale[a]:
-            floor = 1.0
+            floor, depths[a] = 1.0, np.inf
         for i in range(count):
             if not units[i, a] > floor * scale[a]:
                 units[i, a] = floor * scale[a]
-            if populations[a] and units[i, a] < depths[a] * peak:
+            if populations[a] and floor < 1 and units[i, a] < depths[a] * peak:
                 depths[a] = units[i, a] / peak
         if spans[a] > amplitude * scale[a]:
             amplitude = spans[a] / scale[a]

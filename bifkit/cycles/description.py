@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bifkit.arrays import Array
-from bifkit.cycles.cycle import ABSENT, Cycle
+from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.floquet import Floquet, multipliers
 from bifkit.cycles.mesh import Rule
 from bifkit.fields.vector_field import VectorField
@@ -33,11 +33,8 @@ def is_stable(floquet: Floquet, neutral: int) -> bool:
 
 
 def present(cycle: Cycle) -> Array:
-    """The cycle's values, with exact zeros for a population that is absent."""
-    if not cycle.flow.populations.any():
-        return cycle.values
-    absent = cycle.flow.populations & (np.abs(cycle.values).max(axis=(0, 1)) <= ABSENT * cycle.sizes.scale)
-    return np.where(absent, 0.0, cycle.values) if absent.any() else cycle.values
+    """The cycle's values, with exact zeros for an unknown that is rounding noise all round it."""
+    return np.where(cycle.sizes.absent, 0.0, cycle.values) if cycle.sizes.absent.any() else cycle.values
 
 
 def observed(cycle: Cycle) -> Array:

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bifkit.arrays import Array, ComplexArray
 from bifkit.cycles.condensation import IntervalMaps
@@ -175,7 +176,7 @@ def _flow_directions(cycle: Cycle, speeds: Array, fastest: float) -> Array:
     return directions
 
 
-def _pieces(cycle: Cycle, speeds: Array, limit: float, budget: float) -> tuple[Array, Array, bool]:
+def _pieces(cycle: Cycle, speeds: Array, limit: float, budget: float) -> tuple[NDArray[np.int_], Array, bool]:
     """The steps for each interval, the logarithm of the most that anything grows on it, and if they suffice.
 
     When steps run short they go to the modes that matter: those that grow or rotate, and those whose decay
@@ -190,8 +191,7 @@ def _pieces(cycle: Cycle, speeds: Array, limit: float, budget: float) -> tuple[A
     exponents = np.sort(np.linalg.eigvals(jacobians), axis=2)[..., ::-1] * cycle.durations[:, None, None]
     if pieces.sum() > budget:
         sums = exponents.real.mean(axis=1).sum(axis=0).cumsum()
-        leading = max(np.count_nonzero(sums > -DAMPING), 1)
-        matters = np.arange(len(sums)) < leading + (sums[leading - 1] > DAMPING)
+        matters = (sums > -DAMPING) | (np.arange(len(sums)) <= (sums[0] > DAMPING))
         lasting = np.where(matters | (exponents.real > -np.abs(exponents.imag)), np.abs(exponents), 0.0)
         pieces = np.maximum(lasting.max(axis=(1, 2)) / limit, np.minimum(pieces, 2))
     shortage = max(pieces.sum() / MOST_STEPS, 1.0)
@@ -200,7 +200,7 @@ def _pieces(cycle: Cycle, speeds: Array, limit: float, budget: float) -> tuple[A
 
 
 def _by_shorter_steps(
-    cycle: Cycle, directions: Array, pieces: Array, growths: Array, corners: Corners | None
+    cycle: Cycle, directions: Array, pieces: NDArray[np.int_], growths: Array, corners: Corners | None
 ) -> ComplexArray:
     """Within an interval the flow's direction is left to the maps, unless they would amplify its error."""
     fine = cycle.on(cycle.mesh.divided(pieces, radau(cycle.mesh.rule.degree)))
@@ -211,7 +211,7 @@ def _by_shorter_steps(
     ):  # Radau's last point is the end of the step, where J has to be that of the near side.
         fine.values[firsts[corners.edges] - 1, -1] = corners.arriving
     jacobians = fine.flow.jacobians(fine.values, fine.p)
-    jumps = corners and (firsts[corners.edges], corners.saltations(0))
+    jumps = (firsts[corners.edges], corners.saltations(0)) if corners else None
     maps = IntervalMaps(
         fine.mesh, fine.period, jacobians, np.empty((0, *fine.values.shape)), units, fine.flow.band, jumps
     )

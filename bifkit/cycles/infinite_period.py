@@ -33,7 +33,7 @@ NEAR_FOLD, AS_PREDICTED = 1e-6, 0.3
 STANDING = 1e-5
 #: A population that dips to this share of its scale has gone far enough for a limit in 1/T to be fitted.
 DEEP = 1e-60
-#: Beyond this multiple of the states' scale, this depth of a dip or this growth of the period, a branch is given up.
+#: Beyond this growth of the states, this depth of a dip or this growth of the period, a branch is given up.
 HUGE, DEEPEST, LONGEST = 1e6, 1e-250, 1e7
 
 

@@ -7,6 +7,7 @@ from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from bifkit.arrays import Array
 
@@ -109,7 +110,7 @@ class Mesh:
         again = tuple((edge + len(self), surface) for edge, surface in self.corners)
         return Mesh(np.tile(self.widths / 2, 2), self.rule, self.moves, self.corners + again)
 
-    def divided(self, pieces: Array, rule: Rule) -> Mesh:
+    def divided(self, pieces: NDArray[np.int_], rule: Rule) -> Mesh:
         """Interval i cut into pieces[i] equal parts."""
         return Mesh(np.repeat(self.widths / pieces, pieces), rule)
 

@@ -8,7 +8,8 @@ where D differentiates. Solving them gives dU = F (dU[0], dq) + a part that is l
 solved in its own units, so a population of 1e-30 keeps its relative accuracy.
 
 With the m values of each unknown side by side, the matrix has the band of J. One kernel factorises it for
-small systems and for the narrow bands of a grid, all intervals in step, so that its innermost loops are long. Large full matrices go to LAPACK.
+small systems and for the narrow bands of a grid, all intervals in step, so that its innermost loops are long.
+Large full matrices go to LAPACK.
 """
 
 from __future__ import annotations

@@ -70,7 +70,7 @@ class Departures:
     def from_branch_point(
         self, cycle: Cycle, multiplicity: int = 1, known: Node | None = None
     ) -> list[Departure]:
-        """Both halves of the branch that crosses the `known` one, or else of the one nearer the neutral direction."""
+        """Both halves of the branch that crosses the `known` one; else, of that nearer the neutral direction."""
         if multiplicity > 1:
             return self._from_multiple(cycle, multiplicity)
         tangents = crossing_tangents(self.system, cycle)

@@ -115,7 +115,7 @@ class HomoclinicCurve(FixedPeriodCurve):
             solution = equations.solve(
                 equations.moved(node.x, pin * change / pin[size]), [0.0, change * node.weights[size]]
             )
-            retimed = solution and self.node_at(solution, node, 0.0)
+            retimed = self.node_at(solution, node, 0.0) if solution else None
             if retimed is None:
                 break
             node = retimed

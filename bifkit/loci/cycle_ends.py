@@ -50,7 +50,7 @@ def bautin_end(system: CycleCurve, nodes: list[Node]) -> Event | None:
         CycleData(cycle, precise_floquet(cycle)), (cycle.values - last.on(cycle.mesh).values).ravel()
     )
     details |= dict.fromkeys(("orbit", "period", "multipliers", "error"))
-    return node and Event("GH", node, details=details, end=End("point", "ends in a Bautin point"))
+    return Event("GH", node, details=details, end=End("point", "ends in a Bautin point")) if node else None
 
 
 def _bautin_near(system: CycleCurve, cycle: Cycle) -> tuple[Array, Array, dict[str, Any]] | None:
