@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,7 +101,7 @@ def short_peaks(relation: Relation) -> list[Peak]:
     ]
 
 
-def _upper(relation: Relation, values: ComplexArray) -> ComplexArray:
+def _upper(relation: Relation, values: Any) -> ComplexArray:
     """Rightmost first, and one of each conjugate pair."""
     return -np.sort(-(values if relation.drifts else values[values.imag >= 0]))
 

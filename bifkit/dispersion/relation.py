@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -31,7 +32,8 @@ class Relation:
         self.drifts = bool(terms[1::2].any())
         signed = terms * (1j ** np.arange(len(terms))).round()[:, None, None]
         #: A as a polynomial in the variable k^`power`.
-        self.power, self.polynomial = (1, signed) if self.drifts else (2, signed[::2].real)
+        self.polynomial: Any = signed if self.drifts else signed[::2].real
+        self.power = 1 if self.drifts else 2
 
     def matrices(self, k: Array) -> ComplexArray:
         powers = (k[:, None] ** self.power) ** np.arange(len(self.polynomial))

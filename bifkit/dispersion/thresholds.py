@@ -115,7 +115,9 @@ class HomogeneousBranch(FieldSystem):
         return min(int(1.25 * reach / self.medium.fundamental(p)) + 3, MOST_MODES)
 
     def _mode_spectra(self, node: Node, relation: Relation, modes: int) -> ComplexArray:
-        return relation.spectra(self.medium.fundamental(self.split(node.x)[1]) * np.arange(1, modes + 1))
+        return relation.spectra(
+            self.medium.fundamental(self.split(node.x)[1]) * np.arange(1, modes + 1, dtype=float)
+        )
 
     def examine(self, arc: Arc) -> list[Event]:
         ends = {name: node.data.plain for name in ("start", "end", "before") if (node := getattr(arc, name))}
@@ -131,9 +133,8 @@ class HomogeneousBranch(FieldSystem):
                 )
         events += self._of_modes(arc, plain)
         for event in events:
-            event.node = (
-                self.extended(event.node) if not event.details["mode"] else self._lightly_extended(event.node)
-            )
+            full = None if event.details["mode"] else self.extended(event.node)
+            event.node = full or self._lightly_extended(event.node)
         return events
 
     def _lightly_extended(self, node: Node) -> Node:
@@ -180,7 +181,7 @@ class HomogeneousBranch(FieldSystem):
             if spectrum[rank].imag < 0 and not relation.drifts:
                 continue
             omega = abs(spectrum[rank].imag) * (abs(spectrum[rank].imag) > relation.noise(spectrum))
-            details = {
+            details: dict[str, Any] = {
                 "wavenumber": k,
                 "mode": row + 1,
                 "omega": float(omega) or None,

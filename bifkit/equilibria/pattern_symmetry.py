@@ -29,8 +29,6 @@ from bifkit.results.branch import End
 NEAR, FAR = 2e-3, 6e-2
 #: A forcing e unfolds a pitchfork within about e^(1/3) of it. The hand-over is this many times further out.
 CLEARANCE = 5.0
-#: A branch is closing in when its distance falls by more than this share of its steps.
-CLOSING = 0.3
 #: The scaled distances along the symmetric branch within which the branch point is then sought.
 WINDOWS = (1e-4, 1e-3, 1e-2, 4e-2)
 
@@ -95,16 +93,13 @@ class SymmetricSystem(PatternSystem):
         return float(np.clip(CLEARANCE * self.forcing(x, weights) ** (1 / 3), NEAR, FAR))
 
     def _closing_in(self, node: Node) -> Iterator[tuple[float, float, Array]]:
-        """For each symmetry that the branch is about to gain: the distance, that of the hand-over, the target."""
+        """For each symmetry that the branch is about to gain: the way to go, that of the hand-over, the target."""
         for repeats in self.periods.finer(self._nodal(node.x)):
             target = self.projected(node.x, repeats)
             offset = (node.x - target) * node.weights
-            distance = float(np.linalg.norm(offset))
-            if (
-                NEARLY_UNIFORM < distance < 2 * FAR
-                and offset @ (node.tangent * node.weights) < -CLOSING * distance
-            ):
-                yield distance, self._hand_over(target, node.weights), target
+            distance, speed = float(np.linalg.norm(offset)), -float(offset @ (node.tangent * node.weights))
+            if distance > NEARLY_UNIFORM and distance**2 < 2 * FAR * speed:
+                yield distance**2 / speed, self._hand_over(target, node.weights), target
 
     def longest_step(self, node: Node) -> float:
         return min(
@@ -211,7 +206,7 @@ class SymmetricSystem(PatternSystem):
             node = self.correct(origin, distance, origin.x + distance * origin.tangent)
             if (
                 node is not None
-                and np.linalg.norm((node.x - origin.x) * origin.weights) <= starts.REACH * distance
+                and np.linalg.norm((node.x - origin.x) * origin.weights) <= starts.REACH * radius
             ):
                 return node
         return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from bifkit.arrays import Array, ComplexArray, Matrix
 from bifkit.continuation.arc import Arc
 from bifkit.continuation.ranges import Ranges
 from bifkit.continuation.system import Event, Node
+from bifkit.equilibria.normal_forms import Expansion
 from bifkit.equilibria.pattern_spectrum import (
+    NEARLY_UNIFORM,
     UNIFORM,
     is_uniform,
     scaled_spectrum,
@@ -18,6 +21,7 @@ from bifkit.equilibria.pattern_spectrum import (
 )
 from bifkit.equilibria.system import EquilibriumSystem
 from bifkit.fields.scales import Scales
+from bifkit.fields.spatial import build_spatial_field
 from bifkit.fields.spatial_field import SpatialField
 from bifkit.fields.spatial_modes import leading_mode, unresolved
 from bifkit.fields.vector_field import VectorField
@@ -25,6 +29,7 @@ from bifkit.linalg.spectrum import eigenvectors
 
 #: Where dp/ds is below this, a branch may be about to turn in a pitchfork.
 TURNING = 1e-2
+CORNER = "upwinding distorts small patterns of taxis, which the staggered scheme does not"
 UNRESOLVED_MODE = "its mode is not resolved by the grid"
 
 
@@ -52,6 +57,22 @@ class PatternSystem(EquilibriumSystem):
 
     def is_uniform(self, x: Array, tolerance: float = UNIFORM) -> bool:
         return is_uniform(self.field, *self.split(x), self.sizes, tolerance)
+
+    @cached_property
+    def _centred(self) -> SpatialField:
+        return build_spatial_field(self.field.model.with_space(scheme="staggered"), free=self.box.names)
+
+    def _is_cornered(self, x: Array) -> bool:
+        """Whether x is a uniform state at rest in the upwind scheme, whose |v| has no second derivative there."""
+        field, (u, p) = self.field, self.split(x)
+        if field.space.scheme != "upwind" or not self.is_uniform(x, NEARLY_UNIFORM):
+            return False
+        return not field.discretisation.linearised(field.nodal(u, p)[0], p)[1::2].any()
+
+    def expansion(self, x: Array) -> Expansion:
+        """At such a corner the staggered scheme has the same Jacobian, and the normal form of the model."""
+        u, p = self.split(x)
+        return Expansion(self._centred if self._is_cornered(x) else self.field, u, p, self.scales.at(u))
 
     def spectrum(self, jacobian: Matrix, u: Array, p: Array) -> ComplexArray:
         return scaled_spectrum(self.field, jacobian, u, p, self.scales)
@@ -90,8 +111,10 @@ class PatternSystem(EquilibriumSystem):
         mode = leading_mode(space, field.operators.nodes, shapes)
         wavenumber = (2 if space.boundary == "periodic" else 1) * np.pi * mode / field.length(p)
         event.details |= {"mode": mode, "wavenumber": wavenumber if field.homogeneous else None}
+        notes = [event.details.get("note"), CORNER if mode and self._is_cornered(event.node.x) else ""]
         if unresolved(space, shapes[:, [np.abs(shapes).max(axis=0).argmax()]]).any():
-            event.details["note"] = "; ".join(filter(None, [event.details.get("note"), UNRESOLVED_MODE]))
+            notes.append(UNRESOLVED_MODE)
+        event.details["note"] = "; ".join(filter(None, notes))
 
     def columns(self, nodes: list[Node]) -> dict[str, Any]:
         for node in nodes[:: 1 + len(nodes) // 20] + nodes[-1:]:

@@ -10,7 +10,7 @@ import numpy as np
 from bifkit.arrays import Array, Matrix
 from bifkit.equilibria.normal_forms import Expansion
 from bifkit.fields.spatial_field import SpatialField
-from bifkit.linalg.matrices import is_sparse, rescaled
+from bifkit.linalg.matrices import is_sparse
 
 #: A pattern whose odd part is below this share of it is symmetric but for the error of the grid.
 SYMMETRIC = 1e-3
@@ -53,7 +53,7 @@ class Ring:
     def even_direction(self, v: Array, p: Array) -> Array:
         """The same for one direction, real or complex."""
         if np.iscomplexobj(v):
-            return self.even_direction(v.real, p) + 1j * self.even_direction(v.imag, p)  # type: ignore[return-value]
+            return self.even_direction(v.real, p) + 1j * self.even_direction(v.imag, p)
         values = self.field.nodal_direction(v, p)
         return self.field.from_nodal(values + values[self._mirror]) / 2
 
@@ -111,11 +111,10 @@ class Ring:
 class PinnedExpansion(Expansion):
     """The expansion at a point of a ring, in which the eigenvalue of the direction `slide` is not critical."""
 
-    def __init__(self, ring: Ring, u: Array, p: Array, scale: Array, slide: Array) -> None:
-        super().__init__(ring.field, u, p, scale)
-        self._ring, self._slide = ring, slide
+    def __init__(self, ring: Ring, plain: Expansion, slide: Array) -> None:
+        super().__init__(plain.field, plain.u, plain.p, plain.scale)
+        self._ring, self._plain, self._slide = ring, plain, slide
 
     @cached_property
     def jacobian(self) -> Matrix:
-        rows = 1 / self.scale
-        return rescaled(self._ring.pinned(self.field.jacobian(self.u, self.p), self._slide), rows, self.scale)
+        return self._ring.pinned(self._plain.jacobian, self._slide / self.scale)

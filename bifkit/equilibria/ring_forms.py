@@ -23,8 +23,7 @@ TRAVELLING = np.array([[1, 1], [1j, -1j]])
 
 def steady_form(ring: Ring, expansion: Expansion, cosine: Array, speed: float) -> dict[str, Any]:
     """A circle of patterns is born, in the pitchfork of the cosine with the sine held at zero."""
-    u, p = expansion.u, expansion.p
-    return branch_point_form(PinnedExpansion(ring, u, p, expansion.scale, ring.slope(cosine, p)), speed)
+    return branch_point_form(PinnedExpansion(ring, expansion, ring.slope(cosine, expansion.p)), speed)
 
 
 def wave_form(ring: Ring, expansion: Expansion, cosine: Any, omega: float, mode: int) -> dict[str, Any]:

@@ -30,7 +30,7 @@ TRAVELS = 1e-7
 SPLIT = 1e-3
 #: Translates of a branch point lie within this multiple of the grid's forcing, or else coincide to this.
 MAGNIFIED, COINCIDENT = 1e3, 1e-6
-DRIFTS = {"note": "the pattern starts to drift", "criticality": None, "coefficients": {}}
+DRIFTS: dict[str, Any] = {"note": "the pattern starts to drift", "criticality": None, "coefficients": {}}
 
 
 class RingSystem(SymmetricSystem):
@@ -91,8 +91,7 @@ class RingSystem(SymmetricSystem):
     def expansion(self, x: Array) -> Expansion:
         if self.is_uniform(x, NEARLY_UNIFORM):
             return super().expansion(x)
-        u, p = self.split(x)
-        return PinnedExpansion(self.ring, u, p, self.scales.at(u), self.ring.generator(u, p))
+        return PinnedExpansion(self.ring, super().expansion(x), self.ring.generator(*self.split(x)))
 
     def place(self, u: Array, values: Array) -> Array:
         if u.ndim > 1:

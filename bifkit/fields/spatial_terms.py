@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -101,7 +102,7 @@ class Assembly:
     def sparse_matrix(self, entries: Sequence[Array]) -> Matrix:
         """J of a local scheme, from the entries of each term for a batch of one."""
         assembly, _, template = self._plan
-        matrix = sparse.csr_array(template)
+        matrix = copy(template)
         matrix.data = assembly @ np.concatenate([values.ravel() for values in entries])
         return matrix
 
@@ -111,7 +112,7 @@ class Assembly:
         if self._local:
             assembly, places, _ = self._plan
             stacked = np.concatenate([values.transpose(0, 2, 1).reshape(-1, batch) for values in entries])
-            matrices = np.zeros((batch, size * size))
+            matrices: Array = np.zeros((batch, size * size))
             matrices[:, places] = (assembly @ stacked).T
             return matrices.reshape(batch, size, size)
         blocks = np.zeros((batch, self._nodes, self._states, self._nodes, self._states))
@@ -134,7 +135,7 @@ class Assembly:
     def _plan(self) -> tuple[Matrix, NDArray[np.intp], Matrix]:
         """The map from entries of dg to entries of J, their places in a dense J, and the pattern of J."""
         size = len(self._free)
-        unknown = np.full(self._nodes * self._states, -1)
+        unknown: NDArray[np.intp] = np.full(self._nodes * self._states, -1)
         unknown[self._free] = np.arange(size)
         unknown = unknown.reshape(self._nodes, self._states)
         # The diagonal is always stored, so that a shift keeps the pattern.

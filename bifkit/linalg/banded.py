@@ -45,7 +45,7 @@ def find_layout(matrix: Matrix) -> Layout | None:
 
 @lru_cache(maxsize=8)
 def _layout(pointers: bytes, indices: bytes) -> Layout | None:
-    counts = np.diff(np.frombuffer(pointers, dtype=np.int32))
+    counts: Indices = np.diff(np.frombuffer(pointers, dtype=np.int32))
     total = len(counts)
     rows, columns = (
         np.repeat(np.arange(total), counts),
@@ -133,7 +133,8 @@ def _substitute(factors: Array, pivots: NDArray[np.int32], x: Array) -> None:
 
     The indices are unsigned, which spares each access the test for a negative one.
     """
-    size, width = np.uintp(factors.shape[0]), np.uintp(factors.shape[1] // 3)
+    size: Any = np.uintp(factors.shape[0])
+    width: Any = np.uintp(factors.shape[1] // 3)
     one, main = np.uintp(1), width + width
     for j in range(size):
         row = np.uintp(pivots[j])

@@ -149,12 +149,12 @@ class _Search:
         """What the Cayley transforms about Re z = line leave of a random vector."""
         v = self.deflated(self.random.standard_normal(self.size))
         poles = self.poles[: 1 + (self.poles[1:] * np.sqrt(RATIO) > max(self.lowest, -line)).sum()]
-        length, stalls = np.linalg.norm(v), 0
+        length, stalls = math.sqrt(v @ v), 0
         while VANISHED <= length < GROWN and stalls < STALLS:
             for pole in poles:
                 v += 2 * (pole - line) * self.invert(pole, v)
             v = self.deflated(v)
-            previous, length = length, np.sqrt(v @ v)
+            previous, length = length, math.sqrt(v @ v)
             stalls += not length < STALLED * previous
         return v
 

@@ -56,7 +56,7 @@ def test_a_ring_has_one_branch_for_all_translates_and_no_point_for_the_shift():
     np.testing.assert_allclose(
         np.abs(pattern.profiles["u"][near]).max(axis=1) ** 2, 4 / 3 * (pattern["r"][near] - 1), rtol=0.01
     )
-    assert np.abs(pattern.eigenvalues[pattern["r"] > 1.1]).min() > 0.1
+    assert np.nanmin(np.abs(pattern.eigenvalues[pattern["r"] > 1.1])) > 0.1
 
 
 @pytest.mark.parametrize("points", [32, 80])
@@ -172,3 +172,15 @@ def test_a_boundary_layer_is_warned_of_until_the_grid_resolves_it(scheme):
         finer = model.with_space(points=300 if scheme == "staggered" else 70)
         fine = bk.trace_equilibria(finer, {"r": (1, 2)}, start=coarse.point(0), max_step=0.5)
     np.testing.assert_allclose(fine["u"], fine["r"] * (1 - np.tanh(25) / 25), rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::bifkit.BifkitWarning")
+def test_the_upwind_scheme_switches_onto_a_pattern_of_taxis():
+    model = bk.load("omnivory").with_parameters(chi_R=3.7).with_space(points=10)
+    centred, upwind = (
+        bk.trace_equilibria(model.with_space(scheme=s), {"chi_R": (3.7, 3.73)})
+        for s in ("staggered", "upwind")
+    )
+    assert upwind["BP1"].criticality == centred["BP1"].criticality == "subcritical"
+    branches = bk.switch_branch(upwind, "BP1")
+    assert len(branches) == 2 and np.ptp(branches[0].profiles["P"]) > 1e-3
