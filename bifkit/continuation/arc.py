@@ -18,7 +18,7 @@ ROOT_TOLERANCE = 1e-14
 #: A branch point is interpolated from solutions at these multiples of a radius on either side of it.
 STENCIL = np.array([-1.0, -0.75, -0.4, 0.4, 0.75, 1.0])
 #: The radii to try. The corrector's rounding error grows as 1/radius, and interpolation's as radius^6.
-RADII = (2e-3, 1e-2, 4e-4, 8e-5, 1.6e-5, 3e-6)
+RADII = (2e-3, 1e-2, 4e-2, 4e-4, 8e-5, 1.6e-5, 3e-6)
 #: Interpolation is trusted when the stencil's two top Chebyshev coefficients are below this, scaled.
 SMOOTHNESS = 1e-10
 
@@ -76,6 +76,11 @@ class Arc:
             raise Unresolved
         return node
 
+    @property
+    def blur(self) -> float:
+        """The noise of the first test, which on a branch of equilibria is that of the tangent."""
+        return float(np.max([*self.start.noise[:1], *self.end.noise[:1], 0.0]))
+
     def changed(self) -> Array:
         """The places of the tests that change sign, by more than noise at both ends."""
         count = min(len(self.start.tests), len(self.end.tests))
@@ -113,7 +118,7 @@ class Arc:
             centre = best[1]
             if best[0] < SMOOTHNESS:
                 break
-        if best is None or (best[0] > 100 * SMOOTHNESS and not self.shortest):
+        if best is None or (best[0] > 100 * SMOOTHNESS + self.blur and not self.shortest):
             raise Unresolved
         _, s, x, direction = best
         return s, self._completed(x, unit(direction, self.start.weights))

@@ -39,7 +39,7 @@ class Stalled(Exception):
 @kernel
 def judge(
     x0: Array, t0: Array, x1: Array, t1: Array, weights: Array, step: float,
-    before: Array, first: Array, last: Array, noise: Array, ratio: float,
+    before: Array, first: Array, last: Array, first_noise: Array, noise: Array, ratio: float,
 ) -> tuple[float, float, int]:  # fmt: skip
     """The strain on the curve and on the tests (above 1 the step is too long), and what the signs did.
 
@@ -58,7 +58,8 @@ def judge(
     tests, changed = 0.0, 0
     for i in range(min(len(first), len(last))):
         a, b = first[i], last[i]
-        if (abs(a) > noise[i]) != (abs(b) > noise[i]) or (a * b < 0 and abs(a) > noise[i]):
+        readable = abs(a) > first_noise[i]
+        if readable != (abs(b) > noise[i]) or (a * b < 0 and readable):
             changed = max(changed, LANDED if abs(b) <= noise[i] else CROSSED)
         size = max(abs(a), abs(b))
         if not (ratio > 0 and i < len(before)):
@@ -99,15 +100,18 @@ def steps(
         if new is None:
             step /= 3
             continue
-        geometry = origin.x, origin.tangent, new.x, new.tangent, origin.weights, step
         ratio = step / gap if gap else 0.0
         curve, strain, changed = judge(
-            *geometry, (before or origin).tests, origin.tests, new.tests, new.noise, ratio
-        )
+            origin.x, origin.tangent, new.x, new.tangent, origin.weights, step,
+            (before or origin).tests, origin.tests, new.tests, origin.noise, new.noise, ratio,
+        )  # fmt: skip
         in_question = changed > 0 or strain > 1 or origin.orientation * new.orientation < 0
         if watch.types:
             watched_next = watch.values(new)
-            _, extra, marked = judge(*geometry, watched_before, watched, watched_next, watch.noise, ratio)
+            _, extra, marked = judge(
+                origin.x, origin.tangent, new.x, new.tangent, origin.weights, step,
+                watched_before, watched, watched_next, watch.noise, watch.noise, ratio,
+            )  # fmt: skip
             strain, changed = max(strain, extra), max(changed, marked)
         if not curve <= 1:
             step *= max(AIM / curve, 0.2) if curve > 1 else 0.2

@@ -14,7 +14,7 @@ from bifkit.results.point import Point
 
 #: Points this close in scaled parameters and states are one. It is the stepper's resolution.
 SAME = 1e-6
-#: The mean and the extremes of a cycle depend on its mesh by this much.
+#: The mean and the extremes of a cycle depend on its mesh by this much. So, by rounding, may a multiple point.
 SAME_CYCLE = 2e-3
 #: Its period hardly does, and alone tells apart the points that crowd towards a homoclinic orbit.
 SAME_PERIOD = 1e-5
@@ -84,7 +84,8 @@ class Registry:
             return False
         if "FAM" in types and len(self._box.names) > 1:
             return True  # In a plane of parameters the whole family is one point.
-        tolerance = SAME if a.orbit is None and b.orbit is None else SAME_CYCLE
+        blurred = a.orbit is not None or b.orbit is not None or a.multiplicity or b.multiplicity
+        tolerance = SAME_CYCLE if blurred else SAME
         return all(self._agree(a, b, name, tolerance) for name in a.state)
 
     def _agree(self, a: Point, b: Point, name: str, tolerance: float) -> bool:

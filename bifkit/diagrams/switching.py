@@ -21,6 +21,8 @@ from bifkit.results.point import Point
 SWITCHES = ("BP", "FAM", "KINK", "H", "PD", "BPC")
 #: A branch whose solutions beside the point are this close to those of another, scaled, is that one.
 SAME_BRANCH = 1e-5
+#: Those solutions are taken this far from the point: nearer, they would lie on every branch through it.
+CLEAR = 100 * SAME_BRANCH
 
 
 def switch_branch(
@@ -61,13 +63,17 @@ def switch_branch(
         if point.label in labels
         else 0
     )
-    known = branch.point(row + 1 if row + 1 < len(branch) else row - 1)
+    distance = np.abs(branch.s - branch.s[row])
+    known = branch.point(int(np.where(distance >= min(CLEAR, distance.max()), distance, np.inf).argmin()))
     p = np.array([known.parameters[key] for key in model.parameters])
     place = survey.system.place(
         field.unknowns(known.profile or known.state, p, known.grid), p[[survey.index]]
     )
     diagram = survey.diagram({})
     pairs = zip(survey.traces, diagram.branches, strict=True)
-    return tuple(
-        b for traced, b in pairs if b.kind != branch.kind or traced.locate(place, SAME_BRANCH) is None
-    )
+    others = [b for traced, b in pairs if b.kind != branch.kind or traced.locate(place, SAME_BRANCH) is None]
+    if not others:
+        survey.warn(
+            f"No other branch was found at {point.label or point.type} within the range and the bounds."
+        )
+    return tuple(others)

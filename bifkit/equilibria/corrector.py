@@ -15,8 +15,8 @@ from bifkit.linalg.small import small_eigenvalues, solve_in_place
 from bifkit.linalg.spectrum import NOISE
 
 #: The rows of a system's table of constants, which has a column for each unknown and then the parameter.
-#: SPAN is the typical size of an equation. For the parameter it is the range's width, and SCALE its least.
-SCALE, SPAN, LOWER, UPPER = range(4)
+#: For the parameter, SCALE is its least scale and WIDTH that of its range. WIDTH is unused elsewhere.
+SCALE, WIDTH, LOWER, UPPER = range(4)
 #: The rows of a solution's array.
 X, TANGENT, WEIGHTS, TESTS, NOISES = range(5)
 #: The outcomes of the corrector.
@@ -26,12 +26,12 @@ FAILED, INSIDE, OUTSIDE = range(3)
 OUTGROWN = 2.5
 #: The tangent is known to this at best.
 TANGENT_NOISE = 1e-11
-#: The rounding error of an equation, as a share of its terms. Near a branch point the corrector amplifies it
-#: in the solution and the eigenvalues, and once more in the tangent. Saying so keeps the stepper from
-#: creeping into the last 1e-5 before a pitchfork, where rounding makes folds of its own.
-ROUNDING = 4e-15
-#: Beyond this the typical sizes of the equations are more likely wrong than the corrector that bad.
-MOST_AMPLIFICATION = 1e6
+#: The error of an equation is taken as this times its rounding bound. Near a branch point the corrector
+#: amplifies it in the solution and the eigenvalues, and once more in the tangent. Saying so keeps the
+#: stepper from creeping into the last 1e-5 before a pitchfork, where rounding makes folds of its own.
+ROUNDING = 4e-16
+#: A solution that rounding blurs by more than this, scaled, is none.
+MOST_BLUR = 1e-4
 #: The equation of an extinct species is scaled up by this, so it is its own pivot and its zero stays exact.
 PIVOT_FIRST = 2.0**20
 
@@ -52,7 +52,7 @@ def finish(
             scale = max(table[SCALE, i], OUTGROWN * abs(x))
             out[WEIGHTS, i] = share / scale
         else:
-            scale = min(max(table[SCALE, n], RELATIVE_SCALE * abs(x)), table[SPAN, n])
+            scale = min(max(table[SCALE, n], RELATIVE_SCALE * abs(x)), table[WIDTH, n])
             out[WEIGHTS, i] = 1 / scale
         length += (out[TANGENT, i] * out[WEIGHTS, i]) ** 2
         if min(x - table[LOWER, i], table[UPPER, i] - x) < -BOUND_SLACK * (
@@ -71,11 +71,11 @@ def finish(
 @inner_kernel
 def _bordered(
     system: Array, jacobian: Array, f: Array, by_parameter: Array, x: Array, origin: Array,
-    tangent: Array, weights: Array, step: float, table: Array,
+    tangent: Array, weights: Array, step: float, rounding: Array,
 ) -> None:  # fmt: skip
     """[J f_p; tangent] in scaled unknowns with rows of size one, and three right sides.
 
-    They are the residual, the last unit vector, and the sizes of the equations with arbitrary signs.
+    They are the residual, the last unit vector, and the rounding errors with arbitrary signs.
     """
     n = len(f)
     for i in range(n):
@@ -90,7 +90,9 @@ def _bordered(
             factor * f[i],
             0.0,
         )
-        system[i, n + 3] = math.cos(2.0 * i * i) * max(largest, table[SPAN, i]) * factor
+        system[i, n + 3] = (
+            math.cos(2.0 * i * i) * ROUNDING * rounding[i] * factor if rounding[i] < math.inf else 0.0
+        )
     system[n, n + 1], system[n, n + 2], system[n, n + 3] = -step, 1.0, 0.0
     for j in range(n + 1):
         system[n, j] = tangent[j] * weights[j]
@@ -106,36 +108,40 @@ def correct(
     """Solve f = 0 on the hyperplane at `step` along the tangent, into `out` and `spectrum`.
 
     The iteration starts `lead` along the tangent from `guess`. `code` holds the addresses of f, J, df/dp
-    and LAPACK's dgeev, and the index of the parameter, whose entry in p is overwritten. The outcome has
-    the sign of the bordered determinant.
+    and LAPACK's dgeev, the index of the parameter, whose entry in p is overwritten, and the address of
+    f's rounding bound. The outcome has the sign of the bordered determinant.
     """
     n = len(guess) - 1
-    work = np.zeros((n + 3, n + 4))
-    x, f, by_parameter, system = out[X], work[0, :n], work[1, :n], work[2:]
+    work = np.zeros((n + 4, n + 4))
+    x, f, by_parameter, rounding, system = out[X], work[0, :n], work[1, :n], work[2, :n], work[3:]
     jacobian = np.zeros((1, n * n))[0]
     for i in range(n + 1):
         x[i] = guess[i] + lead * tangent[i]
-    previous, orientation = math.inf, 0
+    previous, orientation, blur = math.inf, 0, 0.0
     for iteration in range(ITERATIONS + 1):
         p[code[4]] = x[n]
         call(code[0], (1, x, p, f))
         call(code[1], (1, x, p, jacobian))
         call(code[2], (1, x, p, by_parameter))
-        _bordered(system, jacobian, f, by_parameter, x, origin, tangent, weights, step, table)
+        call(code[5], (1, x, p, rounding))
+        _bordered(system, jacobian, f, by_parameter, x, origin, tangent, weights, step, rounding)
         orientation = solve_in_place(system)
-        if previous <= tolerance:
+        blur = 0.0
+        for i in range(n + 1):
+            blur = max(blur, abs(system[i, n + 3]))
+        if previous <= max(tolerance, min(blur, MOST_BLUR)):
             break
         size = 0.0
         for i in range(n + 1):
             size += system[i, n + 1] ** 2
             x[i] -= system[i, n + 1] / weights[i]
         size = math.sqrt(size)
-        if not size < (previous if iteration > 1 else math.inf) or iteration == ITERATIONS:
+        # A step along a branch gives up when its updates grow, since a shorter one is cheaper.
+        if not size < (previous if iteration > 1 and lead else math.inf) or iteration == ITERATIONS:
             return FAILED
         previous = size
-    size, amplification = slowest, 0.0
+    size = slowest
     for i in range(n + 1):
-        amplification = max(amplification, min(abs(system[i, n + 3]), MOST_AMPLIFICATION))
         out[TANGENT, i] = system[i, n + 2] / weights[i]
     for i in range(n):
         row = 0.0
@@ -145,6 +151,6 @@ def correct(
     if not math.isfinite(size + system[n, n + 2]):
         return FAILED
     small_eigenvalues(code[3], jacobian, spectrum)
-    noise = NOISE * size + ROUNDING * amplification * slowest
-    wobble = ROUNDING * amplification * min(amplification, 1 / abs(step))
+    noise = NOISE * size + 10 * blur * slowest
+    wobble = 10 * blur * min(blur / ROUNDING, 1 / abs(step))
     return orientation * finish(out, spectrum, noise, wobble, table, 1.0)

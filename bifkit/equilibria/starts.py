@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,9 +18,11 @@ from bifkit.linalg.spectrum import eigenvectors
 if TYPE_CHECKING:
     from bifkit.equilibria.system import EquilibriumSystem
 
-#: The scaled distances from a branch point at which its branches are sought. The first is far enough to
-#: be well-conditioned, and the second is for a point with others close by.
-RADII = (1e-3, 3e-5)
+#: The scaled distances from a branch point at which its branches are sought: the first at which their
+#: tangents are sharp to SHARP. With a hexagon's symmetry, say, they part only at fifth order.
+RADII, SHARP = (1e-3, 1e-2, 5e-2), 1e-5
+#: If fewer than two whole branches are found, another point may be close by, and this radius is tried too.
+CLOSE_RADIUS = 3e-5
 #: A solution further than this multiple of the radius belongs to some other branch.
 REACH = 4.0
 #: Directions tried at a branch point of multiplicity m, which has up to 3^m half-branches: this times 3^m.
@@ -73,21 +76,36 @@ def around(system: EquilibriumSystem, x: Array, multiplicity: int) -> list[Node]
         shares[count // 4 :, -1] = 0.0  # The branches of a pitchfork leave at a fixed parameter.
     found: list[Node] = []
     for radius in RADII:
-        for attempt, direction in enumerate(shares @ basis.T):
-            origin = sketch(x, direction, weights)
-            if any(_heading(node, x, weights) @ (origin.tangent * weights) > 0.999 for node in found):
-                continue
-            guess = x + radius * origin.tangent
-            if found and not shares[attempt, -1]:  # The side branches lie at much the same parameter.
-                guess[-1] = found[attempt % len(found)].x[-1]
-            node = system.correct(origin, radius, guess)
-            if node is None or np.linalg.norm((node.x - x) * weights) > REACH * radius:
-                continue
-            if not any(_same_ray(node, other, x, weights) for other in found):
-                found.append(node)
-        if len(found) >= 4:
+        found = _on_sphere(system, x, weights, shares, basis, radius)
+        if found and all(node.noise[0] <= SHARP for node in found):
             break
-    return [_on_faces(system, node) for node in found if node.inside]
+    if len(found) < 4:
+        found = _on_sphere(system, x, weights, shares, basis, CLOSE_RADIUS, found)
+    return [_on_faces(system, node) for node in found if node.inside and node.noise[0] <= SHARP]
+
+
+def _on_sphere(
+    system: EquilibriumSystem, x: Array, weights: Array, shares: Array, basis: Array, radius: float,
+    known: Sequence[Node] = (),
+) -> list[Node]:  # fmt: skip
+    """The `known` solutions and those at one radius, up to the first that rounding has blurred."""
+    found = list(known)
+    for attempt, direction in enumerate(shares @ basis.T):
+        origin = sketch(x, direction, weights)
+        if any(_heading(node, x, weights) @ (origin.tangent * weights) > 0.999 for node in found):
+            continue
+        guess = x + radius * origin.tangent
+        if found and not shares[attempt, -1]:  # The side branches lie at much the same parameter.
+            offset = found[attempt % len(found)].x - x
+            guess[-1] += offset[-1] * (radius / np.linalg.norm(offset * weights)) ** 2
+        node = system.correct(origin, radius, guess)
+        if node is None or np.linalg.norm((node.x - x) * weights) > REACH * radius:
+            continue
+        if node.noise[0] > SHARP and radius < RADII[-1]:
+            return [*found, node]
+        if not any(_same_ray(node, other, x, weights) for other in found):
+            found.append(node)
+    return found
 
 
 def _heading(node: Node, x: Array, weights: Array) -> Array:

@@ -143,14 +143,15 @@ class EquilibriumSystem(FieldSystem):
         box, far = self.box, self.far
         self.index = self.indices[0]
         self.switch_count = len(field.switches(field.initial_state(p), p))
-        states = [scales.state, scales.rate, np.maximum(field.lower, -far), np.minimum(field.upper, far)]
+        states = [scales.state, scales.state, np.maximum(field.lower, -far), np.minimum(field.upper, far)]
         self._table = np.column_stack([states, [box.floor, box.width, box.low, box.high]])
         self._plain = isinstance(field, OdeField) and not field.eliminated and not self.switch_count
         self._code, self._shape = None, (corrector.NOISES + 1, field.size + 1)
         if isinstance(field, OdeField):
+            rounding = field.program.code("rounding").address
             addresses = field.rate_address, field.jacobian_address, field.parameter_address(self.index)
             self._code, self._scratch = (
-                np.array([*addresses, dgeev_address(), self.index], dtype=np.int64),
+                np.array([*addresses, dgeev_address(), self.index, rounding], dtype=np.int64),
                 p.copy(),
             )
 

@@ -108,7 +108,7 @@ def _module_text(tape: Tape, needed: list[int], places: Mapping[int, int], input
         elif operation in _INSTRUCTIONS:
             lines.append(f"{name} = " + _INSTRUCTIONS[operation].format(*map(names.get, operands)))
         else:
-            function = "llvm.sqrt.f64" if operation == "sqrt" else operation
+            function = f"llvm.{operation}.f64" if operation in ("sqrt", "fabs") else operation
             declarations.add(f"declare double @{function}({', '.join(['double'] * len(operands))})")
             arguments = ", ".join(f"double {names[operand]}" for operand in operands)
             lines.append(f"{name} = call double @{function}({arguments})")

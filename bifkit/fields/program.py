@@ -87,6 +87,10 @@ class Program:
     def entries_by_parameter(self, x: Array, p: Array, index: int) -> Array:
         return self._run(self.code("entries by parameter", index), x, p)
 
+    def rounding(self, x: Array, p: Array) -> Array:
+        """A bound on the rounding error of `values`, in units of one rounding."""
+        return self._run(self.code("rounding"), x, p)
+
     def switches(self, x: Array, p: Array) -> Array:
         """The functions whose zeros are the kinks and jumps of g."""
         return self._run(self.code("switches"), x, p) if self.kinked else np.empty((*x.shape[:-1], 0))
@@ -107,6 +111,8 @@ class Program:
         outputs = list(self._gradients.values()) if name.startswith("entries") else self._values
         if name == "switches":
             outputs = self._switches
+        if name == "rounding":
+            outputs = tape.rounding(outputs)
         if name.endswith("parameter"):
             outputs = self._derivative(outputs, {tape.push("parameter", number): tape.one})
         order = {"directional": number, "entries along": 1}.get(name, 0)

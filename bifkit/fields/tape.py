@@ -109,6 +109,27 @@ class Tape:
             gradients[place] = {key: value for key, value in gradient.items() if value != self.zero}
         return [gradients.get(place, {}) for place in outputs]
 
+    def rounding(self, outputs: list[int]) -> list[int]:
+        """A bound on the rounding error of each output, in units of one rounding (running error analysis)."""
+        bounds: dict[int, int] = {}
+        for place in self.needed(outputs):
+            operation, *operands = self.entries[place]
+            if operation in STEPS or operation in ("constant", "parameter"):
+                bounds[place] = self.zero
+            elif operation == "select":
+                bounds[place] = self.select(operands[0], bounds[operands[1]], bounds[operands[2]])
+            else:
+                bounds[place] = self._size(place)
+                for which, operand in enumerate(operands if operation != "input" else ()):
+                    if bounds[operand] != self.zero:
+                        passed = self.multiply(self._size(self._partial(place, which)), bounds[operand])
+                        bounds[place] = self.add(bounds[place], passed)
+        return [bounds[place] for place in outputs]
+
+    def _size(self, place: int) -> int:
+        operation, value, *_ = self.entries[place]
+        return self.constant(abs(value)) if operation == "constant" else self.push("fabs", place)
+
     def _accumulate(self, total: Gradient, factor: int, gradient: Gradient) -> None:
         if factor == self.one and not total:
             total.update(gradient)

@@ -67,7 +67,7 @@ class FoldSystem(LocusSystem):
             return self.event("ZH", s, node, omega=omega)
         expansion = self.expansion(node.x)
         images = expansion.jacobian @ eigenvectors(expansion.jacobian, 0j, 2)[0]
-        if np.linalg.norm(images, 2) <= NULL * self.slowest + node.noise[-1]:
+        if np.linalg.norm(images) <= NULL * self.slowest + node.noise[-1]:
             return self.family_event(s, node) or self.event("ZZ", s, node, multiplicity=2)
         return self.event("BT", s, node, **bogdanov_takens_form(expansion))
 

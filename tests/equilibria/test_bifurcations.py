@@ -156,3 +156,10 @@ def test_audit_reports_a_change_of_stability_with_no_point():
     assert unexplained_changes(branch) == []
     (message,) = unexplained_changes(replace(branch, points=(), rows=()))
     assert "no point could be located" in message
+
+
+def test_ring_of_three_cells_whose_branches_part_at_fifth_order():
+    cells = {f"x{i}": f"p*x{i} - x{i}^3 + 0.2*(x{(i + 1) % 3} + x{(i - 1) % 3} - 2*x{i})" for i in range(3)}
+    found = diagram(cells, -1, start="initial")
+    assert [(point["p"], len(point.branches)) for point in found.points] == [(0, 2), (pytest.approx(0.6), 7)]
+    assert not any(branch.stopped for branch in found.branches)
