@@ -177,3 +177,9 @@ def test_the_pictures_hold_the_curve_and_the_thresholds():
     assert result["TURING1"]["B"] in marked
     with pytest.raises(bk.InputError, match="growth"):
         result.plot("growht")
+
+
+def test_a_regime_is_not_that_of_an_equilibrium_without_a_species():
+    """The predator cannot live on so little of either food."""
+    medium = Medium(bk.load("omnivory").with_parameters(mu2=0.05, mu3=0.1))
+    assert medium.regime(medium.kinetics.parameters) == "no positive equilibrium"
