@@ -44,7 +44,11 @@ def eigenvectors(matrix: Matrix, value: complex, count: int = 1) -> tuple[Comple
     """
     shift = value if value.imag else value.real
     solve = factorise(shifted(matrix, shift + OFFSET * (float(abs(matrix).max()) or 1.0)))
-    right = left = np.random.default_rng(0).standard_normal((matrix.shape[0], count))
+    right = left = np.sin(1.0 + np.arange(matrix.shape[0] * count) ** 2).reshape(-1, count)
     for _ in range(3):
-        right, left = np.linalg.qr(solve(right))[0], np.linalg.qr(solve(left, transpose=True))[0]
+        right, left = _orthonormal(solve(right)), _orthonormal(solve(left, transpose=True))
     return right, left
+
+
+def _orthonormal(columns: ComplexArray) -> ComplexArray:
+    return np.linalg.qr(columns)[0] if columns.shape[1] > 1 else columns / np.linalg.norm(columns)
