@@ -13,17 +13,23 @@ import bifkit as bk
 study = Study(__file__)
 model = BAZYKIN.with_parameters(mu2=1).with_definitions(eta2="8*mu2 - 5")
 diagram = bk.build_diagram(model, {"mu2": (0.75, 2.25)})
-(hopf,), (cycles,), (family,) = diagram.points_of("H"), diagram.branches_of("cycle"), diagram.branches_of("family")
+(hopf,), (cycles,), (family,) = (
+    diagram.points_of("H"),
+    diagram.branches_of("cycle"),
+    diagram.branches_of("family"),
+)
 
 figure, (a, b, c, d) = bk.panels(2, 2, three_d="b", size=(3.9, 3.1))
 diagram.plot("z", ax=a)
-cycles.plot("orbits", *XYZ, ax=b)
+cycles.plot("orbits", *XYZ, ax=b, legend=False)
 cycles.plot("period", ax=c, legend=False)
-cycles.plot("spectrum", ax=d)
+cycles.plot("spectrum", ax=d, yscale="linear")
 
 study.record("μ2 at the Hopf point B", hopf["mu2"], digits=10)
 study.record("first Lyapunov coefficient at B", hopf.l1)
-study.compare("a stable focus gives way to stable cycles at B", "yes", hopf.l1 < 0 and cycles.stable[1:].all())
+study.compare(
+    "a stable focus gives way to stable cycles at B", "yes", hopf.l1 < 0 and cycles.stable[1:].all()
+)
 study.compare("μ2 at the family F", "2.000000", family["mu2"][0])
 study.record("period at B and at A", cycles.period[[0, -1]])
 study.record("moduli of the multipliers at A", abs(cycles.multipliers[-1]), digits=5)

@@ -4,14 +4,13 @@
 C4 (0.7, 2.7). In the table C is the region of cycles, and E2+E3 that of bistability.
 """
 
-from paper import BAZYKIN, INK, XYZ, Study, name_place, regime, regime_map
+from paper import BAZYKIN, INK, XYZ, Study, draw_map, name_place, regime
 
 import bifkit as bk
 
 study = Study(__file__)
-figure, (a, b) = bk.panels(1, 2, three_d="b", size=(4.3, 4.4))
-regimes = regime_map(BAZYKIN, study)
-regimes.plot(ax=a, labels=False)
+figure, (a, b) = bk.panels(1, 2, three_d="b", size=(3.9, 4.2))
+regimes = draw_map(BAZYKIN, study, a)
 
 for name, (mu2, eta2) in {"C1": (1.15, 4.95), "C2": (1, 3), "C3": (0.85, 3.9), "C4": (0.7, 2.7)}.items():
     cycle = bk.find_attractor(BAZYKIN.with_parameters(mu2=mu2, eta2=eta2))
@@ -25,8 +24,15 @@ for name, (mu2, eta2) in {"C1": (1.15, 4.95), "C2": (1, 3), "C3": (0.85, 3.9), "
 name_place(a, "F", (family["mu2"], family["eta2"]))
 study.compare("regimes", "C, E2, E2+E3, E3, E4", sorted({regime(region) for region in regimes.regions}))
 study.compare("μ2, η2 at F, by (6)", "2.000000, 11.00000", [family["mu2"], family["eta2"]])
-study.compare("regions that meet at F", "E2, E2+E3, E3, E4", sorted(regime(regimes[label]) for label in regimes.meetings[family.label]))
-top = max((vertex for line in regimes.boundaries if line.bifurcation == "H" for vertex in line.path), key=lambda vertex: vertex[1])
+study.compare(
+    "regions that meet at F",
+    "E2, E2+E3, E3, E4",
+    sorted(regime(regimes[label]) for label in regimes.meetings[family.label]),
+)
+top = max(
+    (vertex for line in regimes.boundaries if line.bifurcation == "H" for vertex in line.path),
+    key=lambda vertex: vertex[1],
+)
 study.record("μ2, η2 at the top of the Hopf curve", top, digits=3)
 
 study.remark(

@@ -26,7 +26,9 @@ for ax, (panel, (model, low, high, starts)) in zip(axes, cases.items(), strict=T
         bk.simulate(started, 300).plot(*XYZ, ax=ax, mark_start=True, linewidth=0.6)
         reached.append(bk.find_attractor(started))
 
-    study.compare(f"({panel}) x at the ends of the family, by (7)", f"{low:.7f}, {high:.7f}", family["x"][[0, -1]])
+    study.compare(
+        f"({panel}) x at the ends of the family, by (7)", f"{low:.7f}, {high:.7f}", family["x"][[0, -1]]
+    )
     study.compare(f"({panel}) cause of the family", "cosymmetry", family.cause)
     study.compare(f"({panel}) every member is stable (Lemma 2)", "yes", family.stable.all())
     study.compare(f"({panel}) every start reaches a member", "yes", all(a.dimension == 1 for a in reached))
@@ -35,5 +37,7 @@ for ax, (panel, (model, low, high, starts)) in zip(axes, cases.items(), strict=T
 conditions = {"mu2": "d2*(1 + mu1/d1)", "eta2": "d2*(1 + eta1/d1)", "b1": 0, "b2": 0, "b3": 0}
 lemma = bk.verify_cosymmetry(BAZYKIN, ["y*z", "-x*z/d1", "x*y/d2"], given=conditions)
 study.compare("(8) is a cosymmetry for all parameters that meet (6) (Lemma 1)", "yes", lemma.identically)
-study.remark("In the proof of Lemma 1, (9) equals the model (2) if p1 = 1 − x − y − z; p1 is printed with the other sign.")
+study.remark(
+    "In the proof of Lemma 1, (9) equals the model (2) if p1 = 1 − x − y − z; p1 is printed with the other sign."
+)
 study.save(figure)

@@ -6,12 +6,12 @@ and is taken from Fig. 7a. In (b) the other parameters are those of Fig. 1, and 
 
 from math import cos, sin
 
-from paper import BAZYKIN, INK, LONG, Study, name_place, regime, regime_map, shifted
+from paper import BAZYKIN, INK, LONG, Study, draw_map, name_place, regime, shifted
 
 import bifkit as bk
 
 study = Study(__file__)
-figure, (a, b) = bk.panels(1, 2, size=(4.3, 4.4))
+figure, (a, b) = bk.panels(1, 2, size=(3.9, 4.2))
 cases = [
     ("1", "$b = (0.5, 0.1, 0.1)$", {"b1": 0.5, "b2": 0.1, "b3": 0.1}, "0"),
     ("2", "$b = (0.5, 0, 0)$", {"b1": 0.5}, "0"),
@@ -31,19 +31,28 @@ a.axhline(0, color=INK, linewidth=0.5)
 a.set(xlabel="$x$", ylabel="$S$")
 a.legend(loc="upper left", fontsize=8)
 
-regimes = regime_map(BAZYKIN.with_parameters(b1=1), study)
-regimes.plot(ax=b, labels=False)
+regimes = draw_map(BAZYKIN.with_parameters(b1=1), study, b)
 b.plot(2, 11, ".", color=INK, zorder=5)
 name_place(b, "F", (2, 11))
 found = sorted({regime(region) for region in regimes.regions})
 study.record("regimes for b1 = 1", found)
 study.compare("cycles and bistability remain", "yes", {"C", "E2+E3"} <= set(found))
-study.compare("a family exists somewhere on the map", "no", any(point.type == "FAM" for point in regimes.points))
+study.compare(
+    "a family exists somewhere on the map", "no", any(point.type == "FAM" for point in regimes.points)
+)
+for region in regimes.regions:
+    if regime(region) == "E2+E4":
+        stable = [e for e in bk.find_equilibria(BAZYKIN.with_parameters(region.parameters, b1=1)) if e.stable]
+        study.record(
+            "a point of the sliver E2+E4, too thin to see", list(region.parameters.values()), digits=8
+        )
+        study.record("z of the stable equilibria there", sorted(e["z"] for e in stable), digits=3)
 
 study.remark(
-    f"""The text says that the selective functions (12) and (13) vanish only at the ends of the family. They also
-    vanish inside it: at x = {zeros["2"][0]:.7g} for b = (0.5, 0, 0), as the paper's own (16) says, and at
-    x = {zeros["1"][0]:.7f} and {zeros["1"][1]:.7f} for b = (0.5, 0.1, 0.1). These zeros become the equilibria M, M2 and M1 of
-    Fig. 8. The defect (11) is right; in (12), read q1 for p1, and μ1/d1 for μ1/η1."""
+    f"""The text says that the selective functions (12) and (13) vanish only at the ends of the family. They
+    also vanish inside it: at x = {zeros["2"][0]:.7g} for b = (0.5, 0, 0), as the paper's own (16) says, and
+    at x = {zeros["1"][0]:.7f} and {zeros["1"][1]:.7f} for b = (0.5, 0.1, 0.1). These zeros become the
+    equilibria M, M2 and M1 of Fig. 8. The defect (11) is right; in (12), read q1 for p1, and μ1/d1 for
+    μ1/η1."""
 )
 study.save(figure)

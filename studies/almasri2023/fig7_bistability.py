@@ -21,7 +21,9 @@ for ax, panel, phi in zip(axes, "ab", (1.2476, pi + 1.2476), strict=True):
     reached = follow(model, starts, 400, ax=ax, color=BLUE)
     equilibria = draw_equilibria(model, ax)
     study.compare(f"({panel}) x of E4, cot φ by (22)", f"{1 / tan(phi):.7f}", equilibria["E4"]["x"])
-    study.compare(f"({panel}) stable equilibria", "E2, E3", sorted(n for n, e in equilibria.items() if e.stable))
+    study.compare(
+        f"({panel}) stable equilibria", "E2, E3", sorted(n for n, e in equilibria.items() if e.stable)
+    )
     study.compare(f"({panel}) reached from the starts", "E2, E3", outcome(reached))
     study.record(f"({panel}) largest real part of an eigenvalue of E4", equilibria["E4"].eigenvalues[0].real)
 

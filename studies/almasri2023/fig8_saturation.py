@@ -22,7 +22,9 @@ for ax, panel, saturation, interior, stable, printed in cases:
     family.plot(*XYZ, ax=ax, color=INK, points=False)
     reached = follow(model, starts, 1000, ax=ax, color=BLUE)
     equilibria = draw_equilibria(model, ax, interior)
-    study.compare(f"({panel}) stable equilibria", stable, sorted(n for n, e in equilibria.items() if e.stable))
+    study.compare(
+        f"({panel}) stable equilibria", stable, sorted(n for n, e in equilibria.items() if e.stable)
+    )
     study.compare(f"({panel}) reached from the starts (E4: three species)", printed, outcome(reached))
     for name in interior:
         study.record(f"({panel}) x, y, z of {name}", list(equilibria[name].state.values()))

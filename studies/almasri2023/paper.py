@@ -8,13 +8,14 @@ import bifkit as bk
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
-from study import BLUE, INK, RED, Study, name_place
+from study import BLUE, GREEN, INK, RED, Study, name_place
 
 __all__ = ["BLUE", "INK", "RED", "Study", "name_place"]
 
 XYZ = ("x", "y", "z")
 #: The paper's name for an equilibrium, by the species that are present.
 NAMES = {("x", "y"): "E2", ("x", "z"): "E3", ("x", "y", "z"): "E4"}
+HUES = {"E2": BLUE, "E3": RED, "E4": GREEN, "C": "#CC79A7", "E2+E3": "#F0E442", "E2+E4": INK}
 
 
 def cosymmetric(mu1: float, eta1: float, d1: float, d2: float) -> bk.Model:
@@ -54,7 +55,9 @@ def outcome(attractors: list[bk.Attractor]) -> list[str]:
     return sorted({NAMES[a.support] if a.kind == "equilibrium" else a.kind for a in attractors})
 
 
-def draw_equilibria(model: bk.Model, ax: Any, interior: tuple[str, ...] = ("E4",), **look: Any) -> dict[str, bk.Point]:
+def draw_equilibria(
+    model: bk.Model, ax: Any, interior: tuple[str, ...] = ("E4",), **look: Any
+) -> dict[str, bk.Point]:
     """Mark and name the equilibria with two or three species, filled if stable. `interior` goes up in x."""
     named, names = {}, iter(interior)
     for point in sorted(bk.find_equilibria(model), key=lambda point: point["x"]):
@@ -67,13 +70,23 @@ def draw_equilibria(model: bk.Model, ax: Any, interior: tuple[str, ...] = ("E4",
     return named
 
 
-def regime_map(model: bk.Model, study: Study) -> Any:
-    """The map of Fig. 1a and 3b. The paper's ranges are not in its text; these hold every point that it names."""
-    plane = {"mu2": (0.3, 3), "eta2": (1, 15)}
-    return bk.map_regimes(model, plane, resolution=study.size(200, reduced=24), workers=1)
-
-
 def regime(region: Any) -> str:
     """The paper's name for a region: E2, E3, E4, C for cycles, or several of them joined by "+"."""
-    names = {NAMES[a.support] if a.kind == "equilibrium" else "C" if a.kind == "cycle" else a.kind for a in region.attractors}
+    names = {
+        NAMES[a.support] if a.kind == "equilibrium" else "C" if a.kind == "cycle" else a.kind
+        for a in region.attractors
+    }
     return "+".join(sorted(names))
+
+
+def draw_map(model: bk.Model, study: Study, ax: Any) -> Any:
+    """The map of Fig. 1a and 3b. The paper's text gives no ranges; these hold every point that it names."""
+    plane = {"mu2": (0.3, 3), "eta2": (1, 15)}
+    regimes = bk.map_regimes(model, plane, resolution=study.size(200, reduced=24), workers=1)
+    regimes.plot(
+        ax=ax, labels=False, colors={region.regime: HUES[regime(region)] for region in regimes.regions}
+    )
+    for region in regimes.regions:
+        if region.area > 0.005:
+            name_place(ax, regime(region).replace("2+E3", "_{2,3}"), list(region.parameters.values()))
+    return regimes

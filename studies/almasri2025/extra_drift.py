@@ -2,7 +2,7 @@
 
 (a) At s = 0.49 over the plane of α2 and α3, interpolated from a grid of computed values. Where it is positive
 the superpredator gains, and where it is negative the predator. F is the family. (b) Along the whole family for
-the three cases of Fig. 6, with the solutions that survive.
+the three cases of Fig. 6.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.interpolate import RectBivariateSpline
 import bifkit as bk
 
 study = Study(__file__)
-figure, (a, b) = bk.panels(1, 2, size=(4.0, 3.5))
+figure, (a, b) = bk.panels(1, 2, size=(3.9, 3.5))
 
 
 def drift(alpha2: float, alpha3: float, model: bk.Model = MODEL) -> float:
@@ -29,21 +29,24 @@ x, y = np.linspace(0.01, 0.07, 201), np.linspace(0.03, 0.13, 201)
 shades = a.contourf(x, y, smooth(y, x), 16, cmap="RdBu_r", norm=CenteredNorm())
 a.contour(x, y, smooth(y, x), [0], colors=INK, linewidths=0.8)
 a.set(xlabel=r"$\alpha_2$", ylabel=r"$\alpha_3$")
-figure.colorbar(shades, ax=a, label=r"$10^5$ d$s$/d$t$", aspect=30)
+figure.colorbar(shades, ax=a, label=r"$10^5$ d$s$/d$t$", aspect=30).ax.tick_params(labelsize=8.5)
 name_place(a, "F", (0.04, 0.08))
 
 for across, up in ((0.04, 0.04), (0.02, 0.08), (0.03, 0.06)):
     broken = bk.trace_family(MODEL, coordinate="u", perturb={"alpha2": across, "alpha3": up})
-    broken.plot("drift", ax=b, label=f"α2 = {across}, α3 = {up}", xlabel="s", ylabel="d$s$/d$t$")
+    broken.plot(
+        "drift", ax=b, label=f"α2 = {across}, α3 = {up}", points=False, xlabel="s", ylabel="d$s$/d$t$"
+    )
 
 study.compare("order of the drift in the perturbation", "1", broken.order)
 above, below = (drift(0.04, 0.08 + epsilon) / epsilon**2 for epsilon in (0.004, -0.004))
 study.record("(ds/dt)/ε3² at s = 0.49, for ε3 = 0.004 and −0.004", [above, below], digits=4)
 study.record("the same for ε3 = 0.004, spectral", drift(0.04, 0.084, SPECTRAL) / 0.004**2, digits=4)
 study.remark(
-    f"""The selective function after (27) is linear in ε2 and ε3, but the drift is quadratic: at s = 0.49 and ε2 = 0,
-    ds/dt ≈ {(above + below) / 2:.4f} ε3² for either sign of ε3. (7) is a cosymmetry only on the subspace (21). The left
-    null vector of the whole system is constant in x, so a change of the fluxes has no effect of first order. This
-    is why Fig. 5 (ε3 > 0) and Fig. 6a (ε3 < 0) both lose the superpredator, and like 1/t rather than exponentially."""
+    f"""The selective function after (27) is linear in ε2 and ε3, but the drift is quadratic: at s = 0.49
+    and ε2 = 0, ds/dt ≈ {(above + below) / 2:.4f} ε3² for either sign of ε3. (7) is a cosymmetry only on the
+    subspace (21). The left null vector of the whole system is constant in x, so a change of the fluxes has
+    no effect of first order. This is why Fig. 5 (ε3 > 0) and Fig. 6a (ε3 < 0) both lose the superpredator,
+    and like 1/t rather than exponentially."""
 )
 study.save(figure)

@@ -14,7 +14,9 @@ for ax, s, printed in zip(axes, (0.47, 0.51), ("predator", "superpredator"), str
     trajectory = settle(s)
     draw_profiles(trajectory, ax, f"from s = {s}")
     u, v, w = trajectory.state.values()
-    study.compare(f"the more numerous predator, from s = {s}", printed, "predator" if v > w else "superpredator")
+    study.compare(
+        f"the more numerous predator, from s = {s}", printed, "predator" if v > w else "superpredator"
+    )
     study.record(f"mean u, v, w, from s = {s}", [u, v, w])
 
 family = bk.trace_family(MODEL, coordinate="u")

@@ -14,7 +14,9 @@ for ax, s in zip(axes, (0.47, 0.49, 0.51), strict=True):
     trajectory = bk.simulate(started(MODEL, s).with_parameters(alpha3=0.12), 10_000)
     draw_species(trajectory, nodes=True, during=(0, 4000), ax=ax, title=f"s = {s}")
     study.compare(f"lost from s = {s}", "superpredator", loser(trajectory))
-    study.record(f"mean w at t = 1000 and 10000, from s = {s}", trajectory([1000, 10_000])["w"].mean(axis=1), digits=4)
+    study.record(
+        f"mean w at t = 1000 and 10000, from s = {s}", trajectory([1000, 10_000])["w"].mean(axis=1), digits=4
+    )
 
 spectral = bk.simulate(started(SPECTRAL, 0.49).with_parameters(alpha3=0.12), 10_000)
 study.record("the same from s = 0.49, spectral", spectral([1000, 10_000])["w"].mean(axis=1), digits=4)

@@ -20,7 +20,11 @@ for row, s in zip((axes[:2], axes[2:]), (0.51, 0.47), strict=True):
     study.record(f"lost from s = {s}", loser(trajectory))
     study.record(f"lost from s = {s}, spectral", loser(spectral))
 
-study.compare("the two starts lose different predators", "yes", study["lost from s = 0.51"] != study["lost from s = 0.47"])
+study.compare(
+    "the two starts lose different predators",
+    "yes",
+    study["lost from s = 0.51"] != study["lost from s = 0.47"],
+)
 broken = bk.trace_family(MODEL, coordinate="u", perturb={"mu3": 4, "eta3": 7.65})
 study.record("s of the unstable solution between them", [e["u"] for e in broken.equilibria if not e.stable])
 study.save(figure)

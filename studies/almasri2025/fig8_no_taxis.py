@@ -11,7 +11,9 @@ import bifkit as bk
 study = Study(__file__)
 figure, (a, b, c) = bk.panels(1, 3, three_d="bc", size=(3.1, 3.0))
 changes = {"alpha1": 0, "alpha2": 0, "alpha3": 0, "k3": 0.034}
-trajectory, spectral = (bk.simulate(started(m, 0.49).with_parameters(changes), 5000) for m in (MODEL, SPECTRAL))
+trajectory, spectral = (
+    bk.simulate(started(m, 0.49).with_parameters(changes), 5000) for m in (MODEL, SPECTRAL)
+)
 
 draw_species(trajectory, nodes=True, during=(0, 500), ax=a)
 for ax, name in ((b, "v"), (c, "w")):
@@ -22,5 +24,9 @@ study.record("lost, spectral", loser(spectral))
 study.record("final mean u, w", [trajectory.state[name] for name in "uw"], digits=5)
 study.record("final mean u, w, spectral", [spectral.state[name] for name in "uw"], digits=5)
 ratio = trajectory.profile["w"] / trajectory.profile["u"]
-study.compare("the survivors are no longer in proportion (w/u varies by over 1%)", "yes", ratio.max() > 1.01 * ratio.min())
+study.compare(
+    "the survivors are no longer in proportion (w/u varies by over 1%)",
+    "yes",
+    ratio.max() > 1.01 * ratio.min(),
+)
 study.save(figure)
