@@ -136,9 +136,8 @@ def _halving(system: CycleCurve, node: Node) -> Event | None:
         "stable": False,
         "type": "PD",
     }
-    return end and Event(
-        "PD", end, details=details, end=End("point", "merges with a cycle of half its period")
-    )
+    reason = End("point", "merges with a cycle of half its period")
+    return Event("PD", end, details=details, end=reason) if end else None
 
 
 def _singular_node(system: CycleCurve, cycle: Cycle, change: Array, before: Node) -> Node | None:

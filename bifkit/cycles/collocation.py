@@ -32,6 +32,8 @@ from bifkit.linalg.kernel import kernel
 CONTRACTION = 0.25
 #: The last factors are made when the error left is expected to be this share of the tolerance.
 MARGIN = 0.05
+#: On an ordinary step with no multiplier's logarithm within the second number of zero, this share will do.
+WIDE_MARGIN, UNCRITICAL = 0.6, 1e-3
 #: The error after an update is expected to be this times its square; or, with the factors of the solution a
 #: step away, its size times this times the step.
 QUADRATIC, BORROWED = 30.0, 3.0
@@ -209,10 +211,12 @@ class Collocation:
         """
         x, forces = self.anchor if guess is None else guess, np.zeros(len(self.forcings))
         padded, linear, best, factorisations = self._padded(targets), None, math.inf, 0
-        previous, least_rate = math.inf, 0.0
+        previous, least_rate, enough = math.inf, 0.0, MARGIN * tolerance
         if known is not None:
             linear = replace(known, slides=known.own_slides) if known.slides else known
             previous, least_rate = abs(targets[0]), BORROWED * abs(targets[0])
+            if all(abs(log.real) > UNCRITICAL for log in known.floquet.logs.tolist()):
+                enough = WIDE_MARGIN * tolerance
         with np.errstate(all="ignore"):
             for _ in range(UPDATES):
                 cycle, fresh = self.cycle(x), linear is None
@@ -244,7 +248,7 @@ class Collocation:
                 ):
                     return None
                 rate = QUADRATIC * size if fresh else max(size / previous, least_rate)
-                if (rate > CONTRACTION and not fresh) or size * rate < MARGIN * tolerance:
+                if (rate > CONTRACTION and not fresh) or size * rate < enough:
                     linear = None
                 previous, best = size, size if fresh else best
         return None

@@ -117,11 +117,9 @@ class CycleCurve(DefiningSystem):
         return equations.residual(x, linear.cycle, linear.forces, np.zeros(1))[:-1], linear.solve
 
     def predicted(self, origin: Node, step: float, guess: Array) -> Array:
-        """The guess, bent as the curve has been if it lies on the tangent, and with its dips kept positive."""
+        """The guess, with its dips kept positive."""
         data = origin.data
         n, size = self.field.size, data.cycle.values.size
-        if data.bend is not None and _on_tangent(origin, step, guess):
-            guess = guess + step * step * data.bend
         for dip in data.cycle.sizes.dips:
             if np.abs(guess[dip:size:n] / origin.x[dip:size:n] - 1).max() > LINEAR_CHANGE:
                 return self.equations(origin).moved(origin.x, step * origin.tangent)
@@ -129,7 +127,7 @@ class CycleCurve(DefiningSystem):
 
     def solve(self, origin: Node, step: float, guess: Array) -> Solution | None:
         node, known = self._latest
-        known = known if node is origin and step and _on_tangent(origin, step, guess) else None
+        known = known if node is origin and step else None
         return self.equations(origin).solve(
             self.predicted(origin, step, guess), [step], self.tolerance, known
         )
@@ -137,6 +135,12 @@ class CycleCurve(DefiningSystem):
     def directions(self, solution: Solution, origin: Node) -> list[Array]:
         """dx/ds at a solution, and then the pins there."""
         return [solution.response(place) for place in range(1 + len(origin.data.pins))]
+
+    def advance(self, origin: Node, step: float) -> Node | None:
+        bend = origin.data.bend
+        return self.correct(
+            origin, step, origin.x + step * (origin.tangent if bend is None else origin.tangent + step * bend)
+        )
 
     def correct(self, origin: Node, step: float, guess: Array) -> Node | None:
         with np.errstate(all="ignore"):
@@ -282,14 +286,6 @@ class CycleCurve(DefiningSystem):
         """The part of each position that rows of all the parameters give."""
         assert self.box is not None
         return self.box.place(parameters[:, self.free])
-
-
-def _on_tangent(origin: Node, step: float, guess: Array) -> bool:
-    place = origin.data.cycle.values.size
-    return bool(
-        guess[place] == origin.x[place] + step * origin.tangent[place]
-        and guess[0] == origin.x[0] + step * origin.tangent[0]
-    )
 
 
 def growth(node: Node) -> float:
