@@ -72,9 +72,8 @@ def against_the_grid() -> None:
 
 def two_cores() -> None:
     (one, serial), (two, parallel) = (timed_map(**LONG, workers=workers) for workers in (1, 2))
-    print(
-        f"long map: {serial:.1f} s on one core, {parallel:.1f} s on two; same result: {one.to_dict() == two.to_dict()}"
-    )
+    print(f"long map: {serial:.1f} s on one core, {parallel:.1f} s on two")
+    print(f"the same result: {one.to_dict() == two.to_dict()}")
     print(f"two cores are {serial / parallel:.2f} times faster (target: 1.6)")
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from bifkit.arrays import Array
 from bifkit.diagrams.regime_curves import Crossing, Curves
+from bifkit.diagrams.regime_sampling import edges_of
 from bifkit.results.branch import Branch
 
 #: The number of the region outside the rectangle.
@@ -71,6 +72,10 @@ def chains(segments: Sequence[tuple[Hashable, Hashable]]) -> Iterator[list[int]]
             yield chain
 
 
+def _edge_node(a: int, b: int) -> Hashable:
+    return min(a, b), max(a, b)
+
+
 class Borders:
     """A node is a sample on the rectangle (its number), an edge between regions (a pair), or a triangle in
     which three regions meet (a triple)."""
@@ -80,15 +85,17 @@ class Borders:
         places: Array,
         triangles: NDArray[np.intp],
         regions: NDArray[np.intp],
+        steady: NDArray[np.bool_],
         curves: Curves,
         special: Array,
         spacing: float,
     ) -> None:
         self._places, self._regions, self._curves, self._spacing = places, regions, curves, spacing
-        self._special = special
+        self._special, self._steady = special, steady
         self._position: dict[Hashable, Array] = {}
         self._crossing: dict[Hashable, Crossing] = {}
         self._junctions: set[Hashable] = set()
+        self._place_edges(triangles)
         by_pair = defaultdict(list)
         for segment in (*self._inner_segments(triangles), *self._outer_segments()):
             start, end, left, right = segment
@@ -114,7 +121,7 @@ class Borders:
                 for a, b in zip(triangle, [*triangle[1:], triangle[0]], strict=True)
                 if regions[a] != regions[b]
             ]
-            nodes = [self._edge_node(a, b) for a, b in sides]
+            nodes = [_edge_node(a, b) for a, b in sides]
             ends: list[Hashable] = (
                 [nodes[1]] if len(nodes) == 2 else [self._junction(tuple(triangle), nodes)] * 3
             )
@@ -131,19 +138,30 @@ class Borders:
             if first == second:
                 yield Segment(a, b, first, OUTSIDE)
             else:
-                node = self._edge_node(a, b)
+                node = _edge_node(a, b)
                 yield from (Segment(a, node, first, OUTSIDE), Segment(node, b, second, OUTSIDE))
 
-    def _edge_node(self, a: int, b: int) -> Hashable:
-        node = min(a, b), max(a, b)
-        if node not in self._position:
-            ends = self._places[list(node)]
-            found = self._curves.crossings(*ends) or self._curves.crossings(*ends, MARGIN * self._spacing)
-            self._position[node] = ends.mean(axis=0)
+    def _place_edges(self, triangles: NDArray[np.intp]) -> None:
+        """Where several curves cross an edge, the one is taken that follows most of that boundary."""
+        edges = edges_of(triangles)
+        edges = edges[np.ptp(self._regions[edges], axis=1) > 0].tolist()
+        candidates = {(a, b): self._candidates(a, b) for a, b in edges}
+        pairs = {node: frozenset(self._regions[list(node)].tolist()) for node in candidates}
+        votes = Counter((pairs[node], c.curve.branch) for node, found in candidates.items() for c in found)
+        for node, found in candidates.items():
+            self._position[node] = self._places[list(node)].mean(axis=0)
             if found:
-                self._crossing[node] = min(found, key=lambda crossing: abs(crossing.fraction - 0.5))
-                self._position[node] = self._crossing[node].place.clip(0, 1)
-        return node
+                ranks = [(-votes[pairs[node], c.curve.branch], abs(c.fraction - 0.5)) for c in found]
+                self._crossing[node] = crossing = found[ranks.index(min(ranks))]
+                self._position[node] = crossing.place.clip(0, 1)
+
+    def _candidates(self, a: int, b: int) -> list[Crossing]:
+        ends = self._places[a], self._places[b]
+        found = self._curves.crossings(*ends) or self._curves.crossings(*ends, MARGIN * self._spacing)
+        found = [each for crossing in found for each in (crossing, *crossing.coincident)]
+        if self._steady[a] and self._steady[b]:  # A curve of cycles does not part two steady regimes.
+            return [crossing for crossing in found if crossing.curve.branch.orbits is None]
+        return found
 
     def _junction(self, node: Hashable, edges: list[Hashable]) -> Hashable:
         """Where three regions meet: at a special point, or where their curves cross, or else in the middle."""

@@ -41,6 +41,8 @@ class Crossing(NamedTuple):
     along: float
     place: Array
     normal: Array
+    #: The crossings of other curves at what sampling takes for the same place.
+    coincident: list[Crossing]
 
 
 class Curves:
@@ -87,14 +89,10 @@ class Curves:
         )
         found: list[Crossing] = []
         for k in hits[np.argsort(fractions[hits], kind="stable")]:
-            if not found or (fractions[k] - found[-1].fraction) * length > COINCIDENT * self._spacing:
-                (curve, vertex), normal = (
-                    self._owners[near[k]],
-                    steps[k, ::-1] * [1, -1] / np.hypot(*steps[k]),
-                )
-                found.append(
-                    Crossing(fractions[k], curve, vertex + parts[k], a + fractions[k] * edge, normal)
-                )
+            (curve, vertex), normal = self._owners[near[k]], steps[k, ::-1] * [1, -1] / np.hypot(*steps[k])
+            crossing = Crossing(fractions[k], curve, vertex + parts[k], a + fractions[k] * edge, normal, [])
+            same = found and (fractions[k] - found[-1].fraction) * length <= COINCIDENT * self._spacing
+            (found[-1].coincident if same else found).append(crossing)
         return found
 
 
@@ -129,4 +127,4 @@ def _can_attract(branch: Branch) -> NDArray[np.bool_]:
         else:
             growth = np.log(np.abs(spectra))
     others = np.take_along_axis(growth, np.argsort(np.abs(growth), axis=1)[:, critical:], axis=1)
-    return ~(others > UNSTABLE).any(axis=1)
+    return np.asarray(~(others > UNSTABLE).any(axis=1))

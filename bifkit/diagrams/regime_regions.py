@@ -22,8 +22,8 @@ THIN = 1.0
 #: The tip of a wedge breaks up where it is thinner than the spacing. A fragment of at most this many points
 #: belongs to the same regime within this many spacings.
 FRAGMENT, FRAGMENT_REACH = 6, 4.0
-#: Curves that leave a point tangentially part visibly only after up to this many spacings.
-TANGENT = 6.0
+#: Curves leave these points tangentially, and part visibly only after up to this many spacings.
+TANGENT_AT, TANGENT = ("BT", "CP", "GH"), 8.0
 
 
 class Partition:
@@ -36,7 +36,9 @@ class Partition:
         triangles = Delaunay(places).simplices
         numbers = _components(samples, places, triangles, sampling.spacing)
         marks = self._unit([[point.parameters[name] for name in self._box.names] for point in special])
-        borders = Borders(places, triangles, numbers, sampling.curves, marks, sampling.spacing)
+        kinds = [{attractor.kind for attractor in sample.outcome.attractors} for sample in samples]
+        steady = np.array([found == {"equilibrium"} for found in kinds])
+        borders = Borders(places, triangles, numbers, steady, sampling.curves, marks, sampling.spacing)
         outlines = [borders.outline(number) for number in range(numbers.max() + 1)]
         areas = [max(sum(map(_area, rings)), 0.0) for rings in outlines]
         lines = np.concatenate([ring for rings in outlines for ring in rings])
@@ -92,7 +94,7 @@ class Partition:
             b: np.hypot(*(self._unit(b.path) - place).T).min() / self._spacing for b in self.boundaries
         }
         own = [b for b in self.boundaries if b.curve in point.branches]
-        if not any(distances[b] <= SNAP for b in own):
+        if not any(distances[b] <= (TANGENT if point.type in TANGENT_AT else SNAP) for b in own):
             return ()
         near = [b for b in self.boundaries if distances[b] <= (TANGENT if b in own else SNAP)]
         return tuple(region.label for region in self.regions if any(region.label in b.regions for b in near))

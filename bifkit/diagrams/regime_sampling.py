@@ -144,7 +144,7 @@ class Sampling:
         return [(a, b), (a, c), (b, c)] if three else []
 
     def _retries(self, edges: Iterable[tuple[int, int]]) -> dict[int, tuple[Seed, ...]]:
-        """The points at which an attractor of a neighbour has not been tried. It may live on, with a small basin."""
+        """The points that have not tried a neighbour's attractor, which may live on with a small basin."""
         retries: dict[int, tuple[Seed, ...]] = {}
         for edge in edges:
             for index, other in (edge, edge[::-1]):

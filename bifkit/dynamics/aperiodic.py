@@ -48,7 +48,8 @@ def judge_aperiodic(
 
     if len(returns.times) < FEWEST_RETURNS:
         return undecided(
-            "The motion has not settled and does not recur: it drifts, or is a slow transient, as beside an equilibrium with a zero eigenvalue."
+            "The motion has not settled and does not recur: it drifts, or is a slow transient, "
+            "as beside an equilibrium with a zero eigenvalue."
         )
     if (np.ptp(stretch.u, axis=0) < NOISE * accuracy.tolerance * accuracy.weights(u)).all():
         return undecided(

@@ -12,7 +12,7 @@ from bifkit.arrays import Array
 #: A grid line on which a rate vanishes, or is undefined, is evaluated this part of the window off it.
 OFF_AXIS = 1e-9
 #: Across a pole the rate changes sign too. At a true zero it is under this part of its size a cell away.
-AT_ZERO = 0.3
+AT_ZERO = 0.1
 
 
 def nullclines(rate: Callable[[Array], Array], axes: list[Array], own: int) -> tuple[Array, ...]:
@@ -33,8 +33,11 @@ def nullclines(rate: Callable[[Array], Array], axes: list[Array], own: int) -> t
 
     cell = np.diag([values[1] - values[0] for values in axes])
     heights = np.ma.masked_invalid(height(np.stack(np.meshgrid(*axes), axis=-1)))
-    for line in map(np.asarray, contour_generator(*axes, heights, line_type="Separate").lines(0.0)):
+    for line in map(
+        np.asarray, contour_generator(axes[0], axes[1], heights, line_type="Separate").lines(0.0)
+    ):
         beside = np.abs([height(line + shift) for shift in (*cell, *-cell)])
-        if np.mean(np.abs(height(line)) <= AT_ZERO * np.nanmax(beside, axis=0)) > 0.8:
-            lines.append(line)
+        at_rest = np.abs(height(line)) <= AT_ZERO * np.fmax.reduce(beside, axis=0)
+        runs = np.flatnonzero(np.diff(at_rest, prepend=False, append=False)).reshape(-1, 2)
+        lines += [line[first:last] for first, last in runs if last - first > 2]
     return tuple(lines)

@@ -57,6 +57,8 @@ class ScipyStepper:
         self.steps, self.failed = 0, False
         self._field, self._p, self._accuracy = field, p, accuracy
         self._solver: Any = None
+        self._order: Any
+        self._rank: Any
         self._seen: tuple[Any, Any] = (None, None)
 
     def restart(self, t: float, u: Array) -> None:
