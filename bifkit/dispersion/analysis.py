@@ -50,10 +50,11 @@ def analyse_dispersion(model: Model, vary: Mapping[str, Sequence[float]] | None 
     if bands and math.isinf(bands[-1].high):
         notes.append("Arbitrarily short waves grow, so a pattern computed on a grid depends on that grid.")
     k = _wavenumbers(relation, bands)
+    state = dict(zip(model.states, medium.kinetics.observe(u, p).tolist(), strict=True))
     found = _thresholds(medium, ranges, u, notes) if ranges else {}
     return Dispersion(
         model=model,
-        state=dict(zip(model.states, medium.kinetics.observe(u, p).tolist(), strict=True)),
+        state=state,
         regime=regime(relation),
         bands=bands,
         wavenumbers=k,
@@ -87,7 +88,7 @@ def _thresholds(medium: Medium, ranges: Ranges, u: Array, notes: list[str]) -> d
     if not low <= p[index] <= high:
         p[index] = min(max(p[index], low), high)
         u = medium.equilibrium(p)
-    result = trace_homogeneous(medium, u, p, ranges)
+    result = trace_homogeneous(medium, medium.isolate(u, p), p, ranges)
     points = sorted(
         (result.system.point(event.node, event) for _, event in result.events), key=lambda point: point[name]
     )

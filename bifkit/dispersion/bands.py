@@ -33,7 +33,7 @@ def unstable_bands(relation: Relation) -> tuple[Band, ...]:
         low, kind = float(k[place]), found[place]
         while kind != found[place + 1]:  # A third kind may lie between the two samples.
             edge, low, kind = _edge(relation, low, float(k[place + 1]), kind)
-            stretches.append((edge, int(kind)))
+            stretches.append((float(edge), int(kind)))
     ends = [start for start, _ in stretches[1:]] + [math.inf]
     return tuple(
         Band(TYPES[kind], start, end)

@@ -13,6 +13,7 @@ from bifkit.dispersion.relation import Relation
 from bifkit.equilibria.newton import solve_equilibrium
 from bifkit.equilibria.search import find_equilibria
 from bifkit.errors import ComputationError, InputError
+from bifkit.families.recognition import family_dimension
 from bifkit.fields.build import build_field
 from bifkit.fields.program import Program
 from bifkit.fields.scales import estimate_scales
@@ -21,6 +22,7 @@ from bifkit.fields.spatial_field import SpatialField
 from bifkit.fields.spatial_formulas import varying_names
 from bifkit.fields.spatial_mass import spatial_laws
 from bifkit.model import Model, Samples
+from bifkit.model.assembly import leaves
 
 #: The grid on which the initial state is averaged and homogeneity is checked. Nothing else uses one.
 POINTS = 96
@@ -47,22 +49,58 @@ class Medium:
                 f"the model is heterogeneous: it varies in space through {', '.join(varying_names(model))}, so it "
                 "has no dispersion relation. Use `diagram`, which finds its thresholds from the full spectrum"
             )
-        self.kinetics = build_field(
-            model.local_kinetics().with_initial(_mean_initial(field, free)), free=free
-        )
-        self.scales = estimate_scales(self.kinetics, self.kinetics.parameters)
+        self._free, means = tuple(free), _mean_initial(field, free)
+        self._use(model.local_kinetics().with_initial(means))
         laws = spatial_laws(model.with_space(boundary="periodic"), free)
         local = [(law, pivot) for law, pivot in laws if model.states[pivot] not in model.flux]
         self._conserved, self._pivots = len(laws) - len(local), [pivot for _, pivot in local]
         parameters = field.discretisation.formulas.parameters
         self._local_laws = Program([c for law, _ in local for c in law], [sympy.Dummy()], parameters)
+        if len(laws) == len(model.states):  # Nothing reacts, so the mean is the equilibrium.
+            self._hold(means)
 
-    def equilibrium(self, p: Array, *, search: bool = True) -> Array:
-        """The equilibrium nearest the initial state. Without `search`, the one that Newton's method finds."""
-        found = self._by_newton(p)
-        if search or not found:
-            found += self._by_search(p)
-        return self._nearest(found, p)
+    def _use(self, kinetics: Model) -> None:
+        self.kinetics = build_field(kinetics, free=self._free)
+        self.scales = estimate_scales(self.kinetics, self.kinetics.parameters)
+
+    def _hold(self, state: Mapping[str, sympy.Expr | float]) -> None:
+        """Stand in for kinetics with no isolated equilibrium, by ones that relax to this state."""
+        equations = {name: value - sympy.Symbol(name) for name, value in state.items()}
+        self._use(Model(equations, self.kinetics.model.parameters, initial=state, bounds=self.model.bounds))
+
+    def isolate(self, u: Array, p: Array) -> Array:
+        """Prepare to follow the equilibrium u, and return its unknowns.
+
+        A member of a family stays where it is while transport changes, and its zero eigenvalues act as those
+        of conserved masses do. A parameter of the reaction terms would move or destroy the family.
+        """
+        dimension = family_dimension(self.kinetics, u, p, self.scales)
+        if not dimension:
+            return u
+        if reacting := leaves(*self.model.equations.values()) & set(map(sympy.Symbol, self._free)):
+            raise InputError(
+                f"the homogeneous state lies on a family of equilibria, which {min(map(str, reacting))} moves or "
+                "destroys; set it off the family, or vary a parameter of the flux"
+            )
+        state = dict(zip(self.model.states, self.kinetics.observe(u, p).tolist(), strict=True))
+        self._conserved += dimension
+        self._hold(state)
+        return self.kinetics.unknowns(state, p)
+
+    def equilibrium(self, p: Array) -> Array:
+        """The equilibrium of the kinetics nearest the initial state."""
+        return self._nearest(self._by_newton(p) + self._by_search(p), p)
+
+    def coexistence(self, p: Array) -> Array | None:
+        """The equilibrium that keeps every population of the initial state: Newton's, or else the nearest.
+
+        A picture over many parameter values is about one state, and must not slip onto another.
+        """
+        present = (self.kinetics.lower == 0) & (self.kinetics.initial_state(p) > 0)
+        for method in (self._by_newton, self._by_search):
+            if positive := [u for u in method(p) if (u > BOUND_SLACK * self.scales.state)[present].all()]:
+                return self._nearest(positive, p)
+        return None
 
     def _by_newton(self, p: Array) -> list[Array]:
         kinetics = self.kinetics
@@ -100,15 +138,10 @@ class Medium:
     def regime(self, p: Array) -> str:
         """`stable`, `Turing`, `wave`, `both`, or `unstable` without space. Quick enough for a map.
 
-        A map is about one equilibrium, so those that lack a population of the initial state are passed over.
-        Where there are no others, the regime is `no positive equilibrium`.
+        It is `no positive equilibrium` where the populations of the initial state do not coexist.
         """
-        present = (self.kinetics.lower == 0) & (self.kinetics.initial_state(p) > 0)
-        for method in (self._by_newton, self._by_search):
-            found = method(p)
-            if positive := [u for u in found if (u > BOUND_SLACK * self.scales.state)[present].all()]:
-                return regime(self.relation(self._nearest(positive, p), p))
-        return "no positive equilibrium" if found else "no equilibrium"
+        u = self.coexistence(p)
+        return "no positive equilibrium" if u is None else regime(self.relation(u, p))
 
     def own_parameters(self, parameters: Mapping[str, float]) -> dict[str, float]:
         """Those of the kinetics' parameters that are the model's."""

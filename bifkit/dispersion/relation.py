@@ -67,10 +67,8 @@ class Relation:
     @cached_property
     def rate(self) -> float:
         """The scale of the reaction, in 1/time; with no reaction, of transport across the domain."""
-        sizes = (
-            _moduli(term)[-1] / self.length**order for order, term in enumerate(self.terms) if term.any()
-        )
-        return float(next(sizes, 1.0))
+        sizes = [_moduli(term)[-1] / self.length**order for order, term in enumerate(self.terms)]
+        return float(sizes[0] or max(sizes) or 1.0)
 
     @cached_property
     def span(self) -> tuple[float, float]:
@@ -82,6 +80,8 @@ class Relation:
             for second, upper in sizes[place + 1 :]
             for end in (0, -1)
         ] or [1 / self.length]
+        if not self.terms[0].any():  # With no reaction, the domain is the one length that cannot vanish.
+            return 1 / self.length, max(*balances, 1 / self.length)
         return min(balances), max(balances)
 
     def crossing_polynomial(self, oscillatory: bool) -> Array:

@@ -85,11 +85,11 @@ def _thresholds_on_cuts(medium: Medium, ranges: Ranges) -> Iterator[Point]:
             p, (low, high) = centre.copy(), ranges[across]
             if share is not None:
                 p[kinetics.index(across)] = low + share * (high - low)
+            if (u := medium.coexistence(p)) is None:
+                continue
             try:
-                cut = trace_homogeneous(
-                    medium, medium.equilibrium(p, search=False), p, {along: ranges[along]}, modes=False
-                )
-            except ComputationError:  # The state does not exist on this cut; the others may find it.
+                cut = trace_homogeneous(medium, u, p, {along: ranges[along]}, modes=False)
+            except ComputationError:  # The state is singular on this cut; the others may find the curve.
                 continue
             if cut.interrupted:
                 raise KeyboardInterrupt

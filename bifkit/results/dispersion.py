@@ -95,7 +95,7 @@ class Dispersion(Result):
         if hidden := len(self.points) - len(shown):
             notes.append(f"{hidden} thresholds of higher modes are not listed: see `points`, or --json.")
         if not self.points:
-            notes.append(f"There is no threshold for {name} from {low:g} to {high:g}.")
+            notes.append(f"No threshold was found for {name} from {low:g} to {high:g}.")
         return Table(title, ("point", name, "wavenumber", "mode", "omega", ""), thresholds, notes)
 
     def to_dict(self) -> dict[str, Any]:

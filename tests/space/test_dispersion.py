@@ -183,3 +183,24 @@ def test_a_regime_is_not_that_of_an_equilibrium_without_a_species():
     """The predator cannot live on so little of either food."""
     medium = Medium(bk.load("omnivory").with_parameters(mu2=0.05, mu3=0.1))
     assert medium.regime(medium.kinetics.parameters) == "no positive equilibrium"
+
+
+def test_the_spinodal_of_cahn_and_hilliard():
+    """Nothing reacts. The mode k of the mean m grows when 1 - 3 m^2 > k^2."""
+    flux = {"u": "-dx(u^3 - u - dx(dx(u)))"}
+    model = bk.Model({"u": 0}, {"m": 1}, initial={"u": "m"}, flux=flux, space=INTERVAL)
+    points = bk.analyse_dispersion(model, {"m": (0.54, 1)}).points
+    expected = {mode: np.sqrt((1 - ((mode or 0) * np.pi / 20) ** 2) / 3) for mode in (None, 1, 2)}
+    assert len(points) == len(expected)
+    assert {point.mode: point["m"] for point in points} == pytest.approx(expected, abs=1e-10)
+
+
+def test_a_member_of_a_family_is_held_while_transport_varies():
+    """On the line u = v of equilibria the determinant is k^2 (2 - 2 c + k^2) at u = 1."""
+    equations = {"u": "r*u*(v - u)", "v": "v^2*(u - v)"}
+    flux = {"u": "-dx(u) + 2*c*dx(v)", "v": "-dx(v)"}
+    model = bk.Model(equations, {"c": 0, "r": 1}, initial={"u": 1, "v": 1}, flux=flux, space=INTERVAL)
+    points = bk.analyse_dispersion(model, {"c": (0, 1.02)}).points
+    assert [point["c"] for point in points] == pytest.approx([1, 1 + (np.pi / 20) ** 2 / 2], abs=1e-10)
+    with pytest.raises(bk.InputError, match="family of equilibria, which r"):
+        bk.analyse_dispersion(model, {"r": (1, 2)})
