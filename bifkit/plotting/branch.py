@@ -69,6 +69,8 @@ def draw_view(
         names[0] if names and names[0] in VIEWS and names[0] not in (*model.states, *model.parameters) else ""
     )
     along = vary[0] if vary else "s"
+    if all(branch.kind == "cycle-family" for branch in branches):
+        along = "period"  # The parameter is the same for every member.
     if not view:
         look = {key: options[key] for key in ("label", "color", "points", "labels")}
         return draw_branches(branches, choose_axes(branches, vary, names, VIEWS), ax=ax, loose=loose, **look)

@@ -181,3 +181,11 @@ def test_a_real_eigenvalue_crosses_a_pair_without_a_kink():
     p, real = curves(ax, BLUE)
     assert real == pytest.approx(p)
     assert curves(ax, VERMILION)[1] == pytest.approx(-1)
+
+
+def test_a_family_of_cycles_is_keyed_by_its_period():
+    pendulum = bk.Model({"x": "y", "y": "-g*sin(x)"}, {"g": 1}, initial={"x": 1})
+    family = bk.trace_cycles(pendulum, {"g": (0.5, 2)}, start=bk.simulate(pendulum, 20), max_points=15)
+    key = family.plot("orbits", "x", "y").figure.axes[-1]
+    assert key.get_ylabel() == "period"
+    assert key.get_ylim() == pytest.approx((family.period.min(), family.period.max()))
