@@ -17,7 +17,7 @@ for ax, start in zip(axes, (34, 35), strict=True):
     trajectory = bk.simulate(model, 6)
     for name in ("u1", "S"):
         trajectory.plot(
-            name, ax=ax, color=COLORS[name], title=f"from ({start})", zlabel="density", zlim=(0, 2)
+            name, ax=ax, color=COLORS[name], title=f"from ({start})", zlabel="$S$\n$u_1$", zlim=(0, 2)
         )
     shares.append(list(bk.find_attractor(model).state.values()))
     study.record(f"final mean u1, u2, u3, from ({start})", shares[-1])
