@@ -73,6 +73,8 @@ def boundary_style(regimes: RegimeMap, boundary: Boundary) -> tuple[str, dict[st
     first, second = ({a.support for a in regimes[label].attractors} for label in boundary.regions)
     if boundary.bifurcation == "BP" and first != second and _of_species(regimes):
         entry = "invasion (branch point)"
+    if boundary.bifurcation in ("TURING", "WAVE"):  # The areas beside them have the bare names.
+        entry += " threshold"
     return entry, {"color": color, "linestyle": "-", "linewidth": 1.4}
 
 
