@@ -43,6 +43,14 @@ class Waves:
     modes: int
 
 
+def _is_nascent(relation: Relation, peak: Peak) -> bool:
+    """Whether a peak is low only because it is coming away from k = 0: longer waves do not decay."""
+    if not 0 < peak.wavenumber < math.inf:
+        return False
+    longer = relation.spectrum(peak.wavenumber / 2)
+    return bool(np.abs(longer.real).min() <= abs(peak.height) * relation.rate + relation.noise(longer))
+
+
 def _details(relation: Relation, peak: Peak) -> dict[str, Any]:
     onset = bool(relation.sampled.real.max() <= LOCATED * relation.rate)
     return {
@@ -149,11 +157,10 @@ class HomogeneousBranch(FieldSystem):
         peaks = finder(relation)
         events, ranked = [], peaks[rank] if rank < len(peaks) else None
         for peak in peaks:  # Where two cross together their order changes, so each is looked at.
-            if (
-                abs(peak.height) > (LOCATED if peak is ranked else HEIGHT_NOISE)
-                or 0 < peak.wavenumber <= relation.samples[2]
+            if abs(peak.height) > (LOCATED if peak is ranked else HEIGHT_NOISE) or _is_nascent(
+                relation, peak
             ):
-                continue  # No threshold, or a peak that is only coming away from k = 0.
+                continue
             if not any(
                 abs(event.s - s) < COINCIDENT
                 and math.isclose(event.details["wavenumber"], peak.wavenumber, rel_tol=SAME_PEAK)
