@@ -104,9 +104,11 @@ def _local_rates(jacobians: Array, rates: Array) -> None:
             for a in range(n):
                 total = 0.0
                 for b in range(n):
-                    total += abs(jacobians[i, j, a, b] * jacobians[i, j, b, a])
-                largest = total if total > largest else largest
-        rates[i] = math.sqrt(largest)
+                    if b != a and jacobians[i, j, a, b] != 0.0:
+                        total += abs(jacobians[i, j, a, b] * jacobians[i, j, b, a])
+                total = abs(jacobians[i, j, a, a]) + math.sqrt(total)
+                largest = total if not total <= largest else largest
+        rates[i] = largest
 
 
 def floquet(cycle: Cycle, speeds: Array, own: IntervalMaps | None = None, lag: float = 0.0) -> Floquet:

@@ -23,6 +23,8 @@ FIRST_STEP, LAST_STEP = 1e-6, 1e-13
 ITERATIONS, FURTHEST = 12, 0.05
 #: Eigenvalues within this relative distance of each other are one multiple eigenvalue.
 MULTIPLE = 1e-7
+#: The centre of a cycle is its Hopf point once an eigenvalue there matches its frequency this closely.
+CENTRED = 1e-7
 
 
 def zero_near(system: DefiningSystem, origin: Node, function: Callable[[Node], float]) -> Node | None:
@@ -33,7 +35,9 @@ def zero_near(system: DefiningSystem, origin: Node, function: Callable[[Node], f
         if node is None:
             return None
         value = function(node)
-        change = value * (s - s0) / (value - value0) if value != value0 else 0.0
+        if value == value0:
+            return node if abs(s - s0) < FIRST_STEP else None
+        change = value * (s - s0) / (value - value0)
         if abs(change) < LAST_STEP:
             return node
         s0, value0, s = s, value, s - change
@@ -69,7 +73,14 @@ def hopf_near(system: CycleCurve, cycle: Cycle) -> tuple[Array, Array, dict[str,
         )
     branch, start = _equilibria(system, cycle.mean, cycle.p, np.append(0 * cycle.mean, 1.0))
     node = start and zero_near(branch, start, lambda node: critical(node.spectrum).real)
-    if node is None or node.spectrum is None or critical(node.spectrum).imag <= 0:
+    if node is None or abs(critical(node.spectrum).real) > CENTRED * abs(frequency):
+        # On a family of equilibria there is no branch to search, and the cycle's centre has to do.
+        spectrum = eigenvalues(system.field.jacobian(cycle.mean, cycle.p))
+        if abs(critical(spectrum) / frequency - 1) > CENTRED or cycle.mesh.corners:
+            return None
+        fields = {"type": "H", "stable": False, "omega": critical(spectrum).imag, "eigenvalues": spectrum}
+        return cycle.mean, cycle.p, system.field.describe(cycle.mean, cycle.p) | fields
+    if node.spectrum is None or critical(node.spectrum).imag <= 0:
         return None
     value = critical(node.spectrum)
     multiplicity = int((np.abs(node.spectrum - value) < MULTIPLE * abs(value)).sum())

@@ -23,8 +23,6 @@ COLLAPSED = 1e-2
 SMALLEST, WORST = 1e-8, 0.05
 #: An orbit that repeats itself to this share of its amplitude goes round a shorter one several times.
 REPEATS = 1e-5
-#: The numbers of turns that are looked for. Others are their products or were not simulated by accident.
-TURNS = (2, 3, 5, 7)
 
 
 def refine_cycle(
@@ -86,7 +84,9 @@ def is_cycle(solution: Solution, guess: Cycle) -> bool:
 def _one_turn(cycle: Cycle) -> Cycle | None:
     """One turn of a cycle that goes round several times."""
     mesh, sizes = cycle.mesh, cycle.sizes
-    for turns in TURNS:
+    heights = ((cycle.values - cycle.values[0, 0]) @ (cycle.velocities[0, 0] / sizes.spans**2)).ravel()
+    passes = 1 + int(np.count_nonzero((heights[1:-1] < 0) & (heights[2:] >= 0)))
+    for turns in range(passes, 1, -1):  # Each turn passes the plane through the first state at least once.
         later = mesh.evaluate(cycle.values, mesh.edges[:-1] + 1 / turns)
         if (np.abs(later - cycle.values[:, 0]) < REPEATS * sizes.spans).all():
             times = np.append(mesh.times[mesh.times < 1 / turns], 1 / turns)

@@ -31,7 +31,7 @@ ITERATIONS, DIFFERENCE, TOLERANCE, FURTHEST = 8, 1e-6, 1e-10, 0.05
 def hopf_end(system: CycleCurve, nodes: list[Node]) -> End | None:
     if to_hopf(nodes[-1]) < NEAR_END:
         return End("singular", "shrinks into an equilibrium")
-    if to_halving(nodes[-1]) < 2 * NEAR_END:
+    if to_halving(nodes[-1]) < 2 * NEAR_END * min(nodes[-1].data.cycle.sizes.amplitude, 1.0):
         return End("singular", "merges with a cycle of half its period")
     return None
 

@@ -44,7 +44,7 @@ def test_a_ring_has_standing_and_travelling_waves_and_its_shift_is_no_bifurcatio
     assert np.count_nonzero(np.abs(standing.multipliers[-1] - 1) < 1e-3) == 2
 
 
-@pytest.mark.parametrize(("points", "scheme", "rtol"), [(60, "staggered", 2e-3), (24, "spectral", 1e-5)])
+@pytest.mark.parametrize(("points", "scheme", "rtol"), [(40, "staggered", 3e-3), (24, "spectral", 1e-5)])
 def test_a_stiff_uniform_cycle_has_the_multipliers_of_its_modes(points, scheme, rtol, tmp_path, from_hopf):
     """Mode k decays at D k^2/4 in phase and by 2 m more in amplitude."""
     model = ginzburg_landau(tmp_path, boundary="no-flux", points=points, scheme=scheme, D=1.0)

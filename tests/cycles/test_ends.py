@@ -139,3 +139,11 @@ def test_cycles_too_large_for_memory_are_refused_with_the_size_that_fits(monkeyp
     monkeypatch.setattr(memory, "_affordable_entries", lambda degree: memory.RESERVED_INTERVALS * 40**2)
     with pytest.raises(bk.InputError, match=r"at most 40 unknowns \(20 grid points\)"):
         from_hopf(bk.load("brusselator_1d").with_space(points=32), {"L": (0.3, 0.9)})
+
+
+def test_a_branch_may_shrink_into_the_hopf_point_of_a_family_of_equilibria():
+    """The cycles have s = 1/4 on average and a radius of about sqrt(e)/2; at e = 0 the s axis is at rest."""
+    equations = {"s": "e*(0.5 - s) - u^2 - v^2", "u": "(s - 0.25)*u - 2*v", "v": "2*u + (s - 0.25)*v"}
+    model = bk.Model(equations, {"e": 0.1}, initial={"s": 0.25, "u": 0.15})
+    hopf = bk.trace_cycles(model, {"e": (-0.1, 0.2)}, start=bk.simulate(model, 200))["H1"]
+    assert (hopf["e"], hopf["s"], hopf.omega) == pytest.approx((0, 0.25, 2), abs=1e-7)

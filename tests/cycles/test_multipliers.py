@@ -108,8 +108,9 @@ def test_a_member_of_a_family_stays_on_its_level_of_the_first_integral():
     np.testing.assert_allclose(x - np.log(x) + y - np.log(y), 21 - np.log(20), rtol=1e-4)
 
 
-def test_an_orbit_that_goes_round_three_times_gives_one_turn(polar):
-    field, t = build_field(polar("1 - R", {})), np.linspace(0, 6 * np.pi, 200)
+@pytest.mark.parametrize("turns", [2, 11])
+def test_an_orbit_that_goes_round_several_times_gives_one_turn(turns, polar):
+    field, t = build_field(polar("1 - R", {})), np.linspace(0, 2 * np.pi * turns, 60 * turns)
     cycle = refine_cycle(field, field.parameters, t, 1.02 * np.column_stack([np.cos(t), np.sin(t)]))
     assert cycle.period == pytest.approx(2 * np.pi, rel=1e-10)
 

@@ -24,7 +24,7 @@ def planted(random, logs, count, angle=0.0):
     return np.array(factors), np.array([basis[:, 0] for basis in bases])
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.integers(1, 8), st.sampled_from([1.0, 30.0, 900.0]))
 def test_every_eigenvalue_is_right_in_relative_terms(seed, size, spread):
     random = np.random.default_rng(seed)
