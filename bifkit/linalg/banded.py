@@ -45,7 +45,7 @@ def find_layout(matrix: Matrix) -> Layout | None:
 
 @lru_cache(maxsize=8)
 def _layout(pointers: bytes, indices: bytes) -> Layout | None:
-    counts: Indices = np.diff(np.frombuffer(pointers, dtype=np.int32))
+    counts = np.diff(np.frombuffer(pointers, dtype=np.int32)).astype(np.intp)
     total = len(counts)
     rows, columns = (
         np.repeat(np.arange(total), counts),
