@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -28,13 +28,20 @@ TAIL = 1e-4
 BUDGET, STEP_COST, POINT_COST = 600_000, 60, 2000
 
 
-@lru_cache(maxsize=1)
+_DEPARTURES: WeakKeyDictionary[Survey, Departures | None] = WeakKeyDictionary()
+
+
 def _departures(survey: Survey) -> Departures | None:
-    try:
-        return Departures(Flow(survey.field, survey.scales.state), survey.scales, survey.ranges)
-    except InputError as error:
-        survey.warn(f"Cycles are left out: {error}.")
-        return None
+    """Those of a survey, made once; None if its cycles do not fit in memory."""
+    if survey not in _DEPARTURES:
+        try:
+            _DEPARTURES[survey] = Departures(
+                Flow(survey.field, survey.scales.state), survey.scales, survey.ranges
+            )
+        except InputError as error:
+            _DEPARTURES[survey] = None
+            survey.warn(f"Cycles are left out: {error}.")
+    return _DEPARTURES[survey]
 
 
 def starts_from(survey: Survey, traced: Trace, event: Event) -> Iterator[Start]:

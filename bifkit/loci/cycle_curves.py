@@ -23,7 +23,7 @@ from bifkit.cycles.curve import CycleCurve, CycleData
 from bifkit.cycles.description import extremes
 from bifkit.cycles.floquet import exponentials
 from bifkit.cycles.infinite_period import held_by_equilibrium, least_speed, runaway
-from bifkit.loci.cycle_ends import bautin_end, hopf_end
+from bifkit.loci.cycle_ends import bautin_end, hopf_end, takens_end
 from bifkit.results.branch import End
 
 #: The scaled step of the differences that give the gradient of g. The multipliers have about eleven digits.
@@ -120,6 +120,9 @@ class HomoclinicCurve(FixedPeriodCurve):
                 break
             node = retimed
         return node
+
+    def arrival(self, nodes: list[Node]) -> Event | End | None:
+        return takens_end(self, nodes[-1]) or super().arrival(nodes)
 
     def positions(self, nodes: list[Node]) -> Array:
         return np.array([self.position(node) for node in nodes])

@@ -24,7 +24,7 @@ from bifkit.results.branch import End
 NEAR_BAUTIN = 1.2e-2
 #: Any other curve is ended this near to where its cycles vanish or halve their period.
 NEAR_END = 1e-3
-#: Newton's method for the Bautin point: its steps, their differences, its tolerance and its reach, all scaled.
+#: Newton's method for an end point: its steps, their differences, its tolerance and its reach, all scaled.
 ITERATIONS, DIFFERENCE, TOLERANCE, FURTHEST = 8, 1e-6, 1e-10, 0.05
 
 
@@ -87,5 +87,38 @@ def _bautin_near(system: CycleCurve, cycle: Cycle) -> tuple[Array, Array, dict[s
                 return u, p, field.describe(u, p) | details
             offset -= update
             if not np.abs(offset).max() < FURTHEST:
+                break
+    return None
+
+
+def takens_end(system: CycleCurve, node: Node) -> Event | None:
+    """The BT point that a homoclinic orbit is about to shrink into.
+
+    Newton's method solves f = 0 with a zero sum and product of the two eigenvalues nearest zero.
+    """
+    cycle, field, n = node.data.cycle, system.field, system.field.size
+    if to_hopf(node) > NEAR_END or not system.flow.small or system.box is None:
+        return None
+    scale = np.append(system.scales.at(cycle.mean), system.box.scale(cycle.p[system.free]))
+
+    def examined(x: Array) -> tuple[Array, Array, Any]:
+        p = cycle.p.copy()
+        p[system.free] = x[n:]
+        spectrum = eigenvalues(field.jacobian(x[:n], p))
+        pair = spectrum[np.argsort(np.abs(spectrum))[:2]]
+        return np.append(field.rate(x[:n], p), [pair.sum().real, pair.prod().real]), p, spectrum
+
+    x = first = np.append(cycle.mean, cycle.p[system.free])
+    with suppress(np.linalg.LinAlgError):
+        for _ in range(ITERATIONS):
+            residual, p, spectrum = examined(x)
+            slopes = np.array([examined(x + DIFFERENCE * axis)[0] - residual for axis in np.diag(scale)]).T
+            update = DIFFERENCE * np.linalg.solve(slopes, residual)
+            if np.abs(update).max() < TOLERANCE:
+                details = field.describe(x[:n], p) | {"eigenvalues": spectrum, "stable": False}
+                details |= dict.fromkeys(("orbit", "period", "multipliers", "error"))
+                return Event("BT", node, details=details, end=End("point", "ends in a Bogdanov-Takens point"))
+            x = x - scale * update
+            if not np.abs((x - first) / scale).max() < FURTHEST:
                 break
     return None

@@ -60,6 +60,7 @@ def test_a_homoclinic_curve_follows_melnikovs_parabola_to_its_bt_point(from_hopf
     )
     near = curve["b2"] > -0.02
     assert curve.locus == "HOM" and near.any()
+    assert (curve["BT1"]["b1"], curve["BT1"]["b2"]) == pytest.approx((0, 0), abs=1e-9)
     np.testing.assert_allclose(curve["b1"][near], -6 / 25 * curve["b2"][near] ** 2, rtol=5e-3)
     across = from_hopf(model.with_parameters(b1=0.001, b2=-0.1).with_initial(x=0.01), {"b1": (-0.1, 0.002)})
     assert across["HOM1"]["b1"] == pytest.approx(curve["UZ1"]["b1"], abs=1e-7)
