@@ -43,19 +43,29 @@ def observed(cycle: Cycle) -> Array:
     return cycle.flow.field.observe(rows, cycle.p).reshape(*cycle.values.shape[:2], -1)
 
 
-def orbit(cycle: Cycle, states: Array) -> Orbit:
-    """The orbit at the nodes of its mesh, which crowd where it moves fast."""
+def orbits(cycles: Sequence[Cycle], states: Array) -> list[Orbit]:
+    """Cycles of one size, whose `states` are stacked, at the nodes of their meshes: densest where they are fast."""
+    field, count = cycles[0].flow.field, len(cycles)
+    widths = np.array([cycle.mesh.widths for cycle in cycles])[:, :, None]
+    times = (widths.cumsum(axis=1) - widths + widths * cycles[0].mesh.rule.nodes).reshape(count, -1)
+    times = np.column_stack([times, np.ones(count)]) * [[cycle.period] for cycle in cycles]
+    rows = states.reshape(count, -1, states.shape[-1])
+    closed = np.concatenate([rows, rows[:, :1]], axis=1).transpose(0, 2, 1)
+    return [
+        Orbit(t=t, values=dict(zip(field.model.states, values, strict=True)), **_in_space(cycle))
+        for cycle, t, values in zip(cycles, times, closed, strict=True)
+    ]
+
+
+def _in_space(cycle: Cycle) -> dict[str, Any]:
     field = cycle.flow.field
-    closed = np.concatenate([states.reshape(-1, states.shape[2]), states[0, :1]])
-    profiles = None
-    if field.model.space is not None:
-        profiles = field.profiles(np.concatenate([*cycle.values, cycle.values[0, :1]]), cycle.p)
-    return Orbit(
-        t=np.concatenate([cycle.mesh.times.ravel(), [1.0]]) * cycle.period,
-        values=dict(zip(field.model.states, closed.T, strict=True)),
-        profiles=profiles,
-        grid=field.grid(cycle.p),
-    )
+    if field.model.space is None:
+        return {}
+    values = present(cycle)
+    return {
+        "profiles": field.profiles(np.concatenate([*values, values[0, :1]]), cycle.p),
+        "grid": field.grid(cycle.p),
+    }
 
 
 def orbit_unknowns(field: VectorField, p: Array, orbit: Any) -> Array:
@@ -86,7 +96,7 @@ def cycle_fields(cycle: Cycle, floquet: Floquet, neutral: int) -> dict[str, Any]
         "period": cycle.period,
         "multipliers": floquet.multipliers,
         "error": floquet.error,
-        "orbit": orbit(cycle, states),
+        "orbit": orbits([cycle], states[None])[0],
         "grid": cycle.flow.field.grid(cycle.p),
     }
 
@@ -96,15 +106,17 @@ def cycle_columns(
 ) -> dict[str, Any]:
     """The fields of a `Branch` that hold its cycles."""
     field = cycles[0].flow.field
-    names, states = field.model.states, [observed(cycle) for cycle in cycles]
-    means = np.array([cycle.mesh.mean(values) for cycle, values in zip(cycles, states, strict=True)])
-    runs = (np.array(list(run)) for _, run in groupby(states, len))
-    low, high = np.concatenate([extremes(cycles[0].mesh.rule, run) for run in runs], axis=1).transpose(
-        0, 2, 1
-    )
+    names, summaries, paths = field.model.states, [], []
+    for _, alike in groupby(cycles, lambda cycle: len(cycle.values)):
+        run, rule = list(alike), cycles[0].mesh.rule
+        states = np.array([observed(cycle) for cycle in run])
+        means = np.array([cycle.mesh.widths for cycle in run])[:, None] @ (rule.weights @ states)
+        summaries.append(np.concatenate([means[None, :, 0], extremes(rule, states)]))
+        paths += orbits(run, states)
+    means, low, high = np.concatenate(summaries, axis=1).transpose(0, 2, 1)
     parameters = np.array([cycle.p for cycle in cycles])
     return {
-        "values": dict(zip(names, means.T, strict=True))
+        "values": dict(zip(names, means, strict=True))
         | {name: parameters[:, field.index(name)] for name in vary},
         "measures": {
             "period": np.array([cycle.period for cycle in cycles]),
@@ -113,7 +125,7 @@ def cycle_columns(
         "multipliers": multipliers(floquets),
         "minimum": dict(zip(names, low, strict=True)),
         "maximum": dict(zip(names, high, strict=True)),
-        "orbits": tuple(map(orbit, cycles, states)),
+        "orbits": tuple(paths),
         "grid": field.grid(cycles[0].p),
     }
 

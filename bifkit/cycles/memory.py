@@ -37,6 +37,6 @@ def require_memory(flow: Flow) -> None:
     model, needed = flow.field.model, SHARE * available_memory() * (size / fitting) ** 2
     points = "" if model.space is None else f" ({fitting // len(model.states)} grid points)"
     raise InputError(
-        f"cycles of {size} unknowns on {intervals} intervals need about {needed / 1e9:.3g} GB, which is more than "
+        f"cycles of {size} unknowns on {intervals} intervals need about {needed / 1e9:,.1f} GB, which is more than "
         f"can be spared here; at most {fitting} unknowns{points} would fit"
     )
