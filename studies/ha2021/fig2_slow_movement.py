@@ -10,10 +10,9 @@ import bifkit as bk
 
 study = Study(__file__)
 figure, (still, moving) = bk.panels(1, 2, sharey=True)
-crowding = {"u": "-k1*dx(u) + k2*u*dx(p - u - v)", "v": "-k2*dx(v) + k2*v*dx(u - v)"}
 
 for label, color, d0 in (("BDA", RED, 0.1), ("AG", BLUE, 0)):
-    model = bk.Model.from_dict(ring(1.05, delta=d0, m=0, k1=0.001).to_dict() | {"flux": crowding})
+    model = ring(1.05, delta=d0, m=0, k1=0.001).with_definitions(beta11="-k2", beta22="-k2")
     diagram, _ = draw_local_state(still, model, label, color)
     state = bk.find_attractor(model)
     draw_profiles(moving, state.grid, state.profile, label, color)
