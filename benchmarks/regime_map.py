@@ -23,7 +23,7 @@ TOLERANCE, UNTIL = 1e-8, 1000.0
 #: A species below this is extinct, and an orbit that still moves by this much oscillates.
 EXTINCT, MOVING = 1e-4, 1e-3
 #: The long map: most of its rectangle holds cycles, each of which is refined.
-LONG = {"vary": {"mu2": (0.7, 1.3), "eta2": (2.7, 5.5)}, "resolution": 600}
+LONG = {"vary": {"mu2": (0.7, 1.3), "eta2": (2.7, 5.5)}, "resolution": 400}
 
 
 def intraguild(t: float, u: Any, mu2: float, eta2: float) -> list[float]:

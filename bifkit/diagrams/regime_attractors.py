@@ -19,7 +19,7 @@ from bifkit.dynamics.accuracy import Accuracy, plan_accuracy
 from bifkit.dynamics.attractor import describe, support
 from bifkit.dynamics.limit import Limit
 from bifkit.dynamics.recurrence import spans
-from bifkit.dynamics.settling import settle, settling_accuracy
+from bifkit.dynamics.settling import settle
 from bifkit.equilibria.search import find_equilibria
 from bifkit.errors import BifkitWarning, ComputationError
 from bifkit.fields.build import build_field
@@ -57,7 +57,10 @@ def as_populations(model: Model, ranges: Ranges) -> Model:
     p = field.parameters
     p[[field.index(name) for name in ranges]] = np.mean(list(ranges.values()), axis=1)
     u = field.initial_state(p)
-    if (u > 0).all() and settling_accuracy(field, p, estimate_scales(field, p)).population.all():
+    generic = u * np.random.default_rng(0).uniform(0.5, 1.5, len(u))
+    state_of = getattr(field, "state_of", np.arange(len(u)))
+    each_absent = np.where(state_of == np.unique(state_of)[:, None], 0.0, generic)
+    if (u > 0).all() and not field.rates(each_absent, p)[each_absent == 0].any():
         return model.with_bounds(dict.fromkeys(model.states, (0, np.inf)))
     return model
 

@@ -94,7 +94,7 @@ class Trajectory(Result):
     @property
     def profile(self) -> dict[str, Array] | None:
         """The last profile of each state of a model in space."""
-        return None if self.profiles is None else {name: u[-1] for name, u in self.profiles.items()}
+        return None if self.profiles is None else {x: self.profiles[x][-1] for x in self.model.states}
 
     def _table(self) -> Table:
         rows = [(name, *map(float, (x[-1], x.min(), x.max()))) for name, x in self.values.items()]

@@ -16,7 +16,7 @@ draw_profiles(trajectory, a, "")
 trajectory.plot("ratio", at=150, ax=b, label="$v/w$")
 trajectory.plot("total", at=150, ax=b, label="$u + v + w$", color=INK, linestyle="-.", ylabel="ratio, sum")
 
-last = trajectory.profile
+last = trajectory(150)
 study.compare("v/w is the same everywhere, to 1e-6", "yes", np.ptp(last["ratio"]) < 1e-6)
 study.compare("u + v + w = p, to 1e-6", "yes", abs(last["total"] - last["resource"]).max() < 1e-6)
 study.record("v/w", last["ratio"].mean())

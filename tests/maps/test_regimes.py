@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import bifkit as bk
+from bifkit.diagrams.regime_attractors import as_populations
 
 COMPETITION = bk.Model(
     {"x": "x*(1 - x - a*y)", "y": "y*(1 - y - b*x)"}, {"a": 0.5, "b": 0.5}, initial={"x": 0.5, "y": 0.5}
@@ -99,6 +100,11 @@ def test_turing_space_of_the_brusselator():
     ((turing,),) = regimes.transitions("stable", "Turing")
     assert turing.bifurcation == "TURING"
     assert turing.path[:, 1] == pytest.approx((1 + turing.path[:, 0] / 3) ** 2, abs=1e-3)
+
+
+def test_only_interacting_species_are_kept_positive():
+    assert as_populations(COMPETITION, SQUARE).bounds["y"] == (0, math.inf)
+    assert as_populations(bk.load("lorenz"), {"rho": (0, 40), "sigma": (2, 15)}).bounds["x"][0] == -math.inf
 
 
 def rings(model):
