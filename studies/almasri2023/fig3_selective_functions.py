@@ -11,7 +11,7 @@ from paper import BAZYKIN, INK, LONG, Study, draw_map, name_place, regime, shift
 import bifkit as bk
 
 study = Study(__file__)
-figure, (a, b) = bk.panels(1, 2, size=(3.9, 4.2))
+figure, (a, b) = bk.panels(1, 2, share_legend=True, size=(3.9, 4.0))
 cases = [
     ("1", "$b = (0.5, 0.1, 0.1)$", {"b1": 0.5, "b2": 0.1, "b3": 0.1}, "0"),
     ("2", "$b = (0.5, 0, 0)$", {"b1": 0.5}, "0"),
@@ -27,9 +27,14 @@ for curve, label, changes, printed in cases:
     a.plot(zeros[curve], [0] * len(zeros[curve]), "o", color=line.get_color(), markersize=4)
     study.compare(f"interior zeros of curve {curve}", printed, len(zeros[curve]))
     study.record(f"x at the zeros of curve {curve}", zeros[curve])
+    if curve == "1":
+        (x, y, z), (b1, b2, b3) = family.values.values(), changes.values()
+        formula = (
+            x * y * z * (b1 * x * (y + z - x) / (1 + b1 * x) - (y + z) * (1 - 1 / (1 + b2 * y + b3 * z)))
+        )
+        study.compare("curve 1 is the defect (11)", "yes", abs(formula - line.get_ydata()).max() < 1e-12)
 a.axhline(0, color=INK, linewidth=0.5)
 a.set(xlabel="$x$", ylabel="$S$")
-a.legend(loc="upper left", fontsize=8)
 
 regimes = draw_map(BAZYKIN.with_parameters(b1=1), study, b)
 b.plot(2, 11, ".", color=INK, zorder=5)
