@@ -31,8 +31,6 @@ FRUITLESS_CUTS = 2
 CUT_LENGTHS, CUT_SPACINGS = 1.5, 3.0
 #: Cuts across one boundary are this far apart, as a part of the rectangle.
 CUTS_APART = 0.08
-#: No curve that can be continued leads to these.
-BEYOND_CURVES = ("chaotic",)
 
 
 class Explanation:
@@ -95,7 +93,7 @@ class Explanation:
     def _cut(self, sampling: Sampling, a: Sample, b: Sample) -> None:
         """Follow across the boundary each attractor that only one side has."""
         kinds = {attractor.kind for end in (a, b) for attractor in end.outcome.attractors}
-        if self._classifier is None or self._survey is None or not kinds.isdisjoint(BEYOND_CURVES):
+        if self._classifier is None or self._survey is None:
             return
         step = np.abs(b.place - a.place)
         axis = int(step.argmax())
@@ -109,6 +107,10 @@ class Explanation:
             low, high = (sampling.box.low[axis] + ends * sampling.box.width[axis]).tolist()
             others = Counter(there.outcome.attractors)
             changed = {a.kind for a in Counter(here.outcome.attractors) - others}
+            if "chaotic" in kinds:  # A cycle beside chaos doubles without end, so no one curve ends it.
+                changed.discard("cycle")
+            if changed.isdisjoint(("equilibrium", "cycle")):
+                continue
             for point in self._classifier.solutions(Task(sampling.values(here.place), here.outcome.seeds)):
                 if ("equilibrium" if point.orbit is None else "cycle") in changed:
                     starts.append((point, (low, high)))
