@@ -12,7 +12,7 @@ import bifkit as bk
 
 study = Study(__file__)
 model = BAZYKIN.with_parameters(mu2=1).with_definitions(eta2="8*mu2 - 5")
-diagram = bk.build_diagram(model, {"mu2": (0.75, 2.25)})
+diagram = bk.build_diagram(model, {"mu2": (0.75, 2.25)}, max_step=0.005)
 (hopf,), (cycles,), (family,) = (
     diagram.points_of("H"),
     diagram.branches_of("cycle"),
