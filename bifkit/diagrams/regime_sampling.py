@@ -84,7 +84,7 @@ class Sampling:
         indices = np.array([(i, j) for i in range(self.cells + 1) for j in range(self.cells + 1)])
         inner = (indices > 0) & (indices < self.cells)
         shifts = np.random.default_rng(0).uniform(-JITTER, JITTER, indices.shape) * inner
-        thorough = np.isin(indices, np.round(np.multiply(THOROUGH, self.cells))).all(axis=1)
+        thorough = np.asarray(np.isin(indices, np.round(np.multiply(THOROUGH, self.cells))).all(axis=1))
         order = np.lexsort((np.random.default_rng(0).random(len(indices)), inner.any(axis=1)))
         places = (indices + shifts) / self.cells
         self._wave(

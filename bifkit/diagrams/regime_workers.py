@@ -46,6 +46,7 @@ class Workers:
         self._pool: ProcessPoolExecutor | None = None
         self._done = self._computed = 0
         self._seconds = 0.0
+        self._error: Exception
         #: The outcomes of the wave under way, which an interrupted map still uses.
         self.finished: dict[Task, Outcome] = {}
 
@@ -89,7 +90,8 @@ class Workers:
         """Run the batches, and return the tasks of those that were lost."""
         job = self._job.by_token() if self._given is None and FORKS else self._job
         ended: SimpleQueue[Future[Any]] = SimpleQueue()
-        futures, lost = {}, []
+        futures: dict[Future[Any], list[Task]] = {}
+        lost: list[Task] = []
         try:
             for batch in batches:
                 try:

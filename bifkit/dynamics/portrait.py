@@ -70,7 +70,10 @@ def phase_portrait(
     equilibria = tuple(point for point in found if not point.dimension)
     families = _families(model, [point for point in found if point.dimension == 1])
     cycles = tuple(describe(field, p, limit, scales.state) for limit in limits if limit.kind == "cycle")
-    shown = [*(t.values for t in trajectories if not t.stopped), *(f.values for f in families if _bounded(f))]
+    shown: list[Mapping[str, Any]] = [
+        *(t.values for t in trajectories if not t.stopped),
+        *(f.values for f in families if _bounded(f)),
+    ]
     shown += [point.state for point in found] + [cycle.orbit.values for cycle in cycles if cycle.orbit]
     ranges = _window(model, states, [*shown, _initial_values(model)], window or {})
     return Portrait(
