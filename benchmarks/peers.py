@@ -49,8 +49,11 @@ def lorenz_cycles(intervals: int = 50) -> Timing:
     return timed(lambda: bk.trace_cycles(model, vary, start=hopf, **options), 7)
 
 
-def brusselator(unknowns: int, boundary: str = "dirichlet", repeats: int = 3) -> Timing:
+def brusselator(unknowns: int, boundary: str = "dirichlet", repeats: int = 3, uniform: bool = True) -> Timing:
+    """The spectrum of a uniform state is found mode by mode. Other values at the ends rule that out."""
     model = bk.load("brusselator_1d").with_space(points=unknowns // 2, boundary=boundary)
+    if not uniform:
+        model = model.with_space(values={"u": "A + 0.1", "v": "B/A"})
     return timed(lambda: bk.trace_equilibria(model, {"L": (0.3, 0.6)}, direction="forward"), repeats)
 
 

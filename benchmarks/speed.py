@@ -86,7 +86,10 @@ def space() -> Iterator[Row]:
             Auto.brusselator(unknowns), 3 if unknowns < 1000 else 1, NMX=5, DS=0.006, DSMAX=0.006
         )
         yield work, ours, "AUTO", theirs, ""
-        yield work, ours, "bice", apart(peers.bice_brusselator, unknowns), ""
+        theirs = apart(peers.bice_brusselator, unknowns)
+        yield work, ours, "bice", theirs, ""
+        uneven = apart(peers.brusselator, unknowns, "dirichlet", 3, False)
+        yield "The same, bifkit's state not uniform", uneven, "bice", theirs, "the general eigensolver"
     program = Auto.brusselator(64)
     restart = program.restart_from(program.run(NMX=50, DS=0.006, DSMAX=0.006), "H")
     theirs = auto_steps(program, 1, NMX=12, NTST=20, DS=0.02, DSMAX=0.02, **restart)

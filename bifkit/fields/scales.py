@@ -104,9 +104,18 @@ def _largest(values: Sequence[Array]) -> Array:
 
 
 def _terms(field: VectorField, u: Array, samples: list[Array], scale: Array) -> Array:
-    """|f| + |J| scale, a little off u so that an equation with no linear part there has a size as well."""
-    beside = np.where(u + 0.1 * scale <= field.upper, u + 0.1 * scale, u - 0.1 * scale)
-    return _largest([np.abs(field.rate(u, p)) + abs(field.jacobian(beside, p)) @ scale for p in samples])
+    """|f| + |J| scale, a little off u so that an equation with no linear part there has a size as well.
+
+    An unknown far from zero may be nonlinear over a tiny share of its size, as a temperature in kelvin is.
+    Where moving it changes the terms beyond recognition, they are taken with that unknown unmoved.
+    """
+
+    def sizes(offset: Array) -> Array:
+        beside = np.where(u + offset <= field.upper, u + offset, u - offset)
+        return _largest([np.abs(field.rate(u, p)) + abs(field.jacobian(beside, p)) @ scale for p in samples])
+
+    moved, unmoved = sizes(0.1 * scale), sizes(np.where(np.abs(u) < 0.5 * scale, 0.1 * scale, 0.0))
+    return np.where((unmoved > 0) & (unmoved < SUSPECT**0.5 * moved), unmoved, moved)
 
 
 def _by_size(field: VectorField, u: Array, p: Array) -> Array:

@@ -82,6 +82,13 @@ def test_every_branch_at_a_multiple_point(equations, multiplicity, count):
     assert (point.multiplicity, len(point.branches), len(found.branches)) == (multiplicity, count, count)
 
 
+@pytest.mark.parametrize("offset", [1e2, 1e4])
+def test_state_that_is_nonlinear_over_a_tiny_share_of_its_size(offset):
+    definitions = {"X": f"x - {offset}", "g": "p + X^2 + y^2 - (X^2 + y^2)^2"}
+    found = diagram({"x": "g*X - y", "y": "X + g*y"}, definitions=definitions, initial={"x": offset})
+    assert [(point.type, point["p"]) for point in found.points] == [("H", pytest.approx(0, abs=1e-10))]
+
+
 def test_fold_coefficient():
     assert diagram({"x": "p - 3*x^2", "y": "x^2 - y"})["LP1"].coefficients["a"] == pytest.approx(-3)
 
