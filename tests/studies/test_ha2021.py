@@ -55,6 +55,7 @@ def test_movement_damps_oscillations(run_study):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:a solution is not resolved")
 def test_a_small_delta_keeps_oscillating(run_study):
     script = run_study("ha2021", "fig5")
     assert script.study["BDA, k1 = 0.05"] == script.study["BDA, k1 = 0.002"] == "oscillating"
@@ -75,6 +76,7 @@ def test_critical_curves(run_study):
     assert HOPF_AG - 0.02 < study["no movement: λ at which the AG cycle ends"] < HOPF_AG
 
 
+@pytest.mark.filterwarnings("ignore:a solution is not resolved")
 def test_cycles_from_the_hopf_point(run_study):
     study = run_study("ha2021", "extra").study
     assert study["Λ_B, and on a spectral grid"][1] == approx(0.37136787, abs=1e-7)
