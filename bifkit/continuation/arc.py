@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 
 from bifkit.arrays import Array, ComplexArray
 from bifkit.continuation.system import DefiningSystem, Node, Unresolved, unit
@@ -81,7 +82,7 @@ class Arc:
         """The noise of the first test, which on a branch of equilibria is that of the tangent."""
         return float(np.max([*self.start.noise[:1], *self.end.noise[:1], 0.0]))
 
-    def changed(self) -> Array:
+    def changed(self) -> NDArray[np.intp]:
         """The places of the tests that change sign, by more than noise at both ends."""
         count = min(len(self.start.tests), len(self.end.tests))
         return np.flatnonzero(signs(self.start)[:count] * signs(self.end)[:count] < 0)
@@ -108,9 +109,8 @@ class Arc:
         best: tuple[float, float, Array, Array] | None = None
         for radius in RADII:
             try:
-                best = min(
-                    best or (np.inf,), self._interpolate(function, centre, radius), key=lambda fit: fit[0]
-                )
+                fit = self._interpolate(function, centre, radius)
+                best = fit if best is None or fit[0] < best[0] else best
                 if abs(best[1] - centre) > 0.2 * radius:  # The stencil came too near the singular point.
                     best = self._interpolate(function, best[1], radius)
             except Unresolved:
@@ -144,7 +144,7 @@ class Arc:
             raise Unresolved
         error = max(np.abs(states[-2:] * self.start.weights).max(), radius * abs(values[-1] / values[1]))
         x = self.start.x + chebyshev.chebval(place, states)
-        return error, s, x, chebyshev.chebval(place, chebyshev.chebder(states))
+        return error, s, x, np.asarray(chebyshev.chebval(place, chebyshev.chebder(states)))
 
     def crossings(
         self, distance: Callable[[ComplexArray], Array], noise: float

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -98,7 +99,7 @@ class Trace:
                 point = self.system.point(event.node, event)
                 points.append(replace(point, label=f"{event.type}{counts[event.type]}"))
         lengths = np.linalg.norm(np.diff(self.positions, axis=0), axis=1)
-        common = {"kind": self.system.kind, "s": np.concatenate([[0.0], np.cumsum(lengths)])}
+        common: dict[str, Any] = {"kind": self.system.kind, "s": np.concatenate([[0.0], np.cumsum(lengths)])}
         rows = tuple(row for row, _ in self.events)
         columns = common | self.system.columns(self.nodes)
         return Branch(label=label, points=tuple(points), rows=rows, ends=self.ends, **columns)

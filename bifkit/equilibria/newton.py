@@ -106,8 +106,8 @@ class Newton:
             matrices = (
                 rescaled(self.field.jacobian(v, self.p), rows, s) for v, s in zip(u, scale, strict=True)
             )
-            steps = [factorise(matrix)(rows * b) for matrix, b in zip(matrices, f, strict=True)]
-            return np.where(pinned, 0.0, -np.array(steps))
+            steps = np.array([factorise(matrix)(rows * b) for matrix, b in zip(matrices, f, strict=True)])
+            return np.where(pinned, 0.0, -steps)
         jacobians, diagonal = self.field.jacobians(u, self.p), np.arange(u.shape[1])
         if self.faces is not None:
             growth = f / (u - self.faces)
@@ -121,7 +121,7 @@ class Newton:
         jacobians[:, diagonal, diagonal] += pinned
         right = np.where(pinned, 0.0, f / sizes)[:, :, None]
         try:
-            return -np.linalg.solve(jacobians, right)[:, :, 0]
+            return np.asarray(-np.linalg.solve(jacobians, right)[:, :, 0], dtype=float)
         except np.linalg.LinAlgError:
             steps, singular = np.empty_like(u), np.linalg.slogdet(jacobians)[0] == 0
             inverses = np.linalg.pinv(np.nan_to_num(jacobians[singular], posinf=0.0, neginf=0.0), RANK)

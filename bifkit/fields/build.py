@@ -35,7 +35,7 @@ def build_field(model: Model, *, free: Iterable[str] = (), reduce: bool = True) 
     for law in conservation_laws(model, free):
         pivot, *others = law
         moved = sum(law[name] * (sympy.Symbol(name) - model.initial[name]) for name in others)
-        eliminated[pivot] = model.initial[pivot] - moved
+        eliminated[pivot] = sympy.S(model.initial[pivot]) - moved
     return OdeField(model, eliminated) if 0 < len(eliminated) < field.size else field
 
 

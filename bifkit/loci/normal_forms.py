@@ -81,7 +81,7 @@ def _taylor(expansion: Expansion, h: Terms, order: int) -> ComplexArray:
     nodes, angles = chebyshev.chebpts1(RADII), np.arange(ANGLES) * 2 * np.pi / ANGLES
     for reach in REACHES:
         w = reach * nodes[:, None, None] * np.exp(1j * angles)[:, None]
-        offsets = sum(term * w**j * w.conj() ** k for (j, k), term in h.items()).real
+        offsets = np.sum([term * w**j * w.conj() ** k for (j, k), term in h.items()], axis=0).real
         states = (expansion.u + offsets * expansion.scale).reshape(-1, len(expansion.u))
         values = expansion.field.rates(states, expansion.p).reshape(offsets.shape) / expansion.scale
         modes = np.fft.fft(values, axis=1)[:, :4] / ANGLES

@@ -71,7 +71,9 @@ def branch_graph(branches: Iterable[Branch], points: Iterable[Point]) -> Any:
 
     graph = nx.MultiGraph()
     for point in points:
-        graph.add_node(point.label, type=point.type, parameters=dict(point.parameters), state=dict(point.state))
+        graph.add_node(
+            point.label, type=point.type, parameters=dict(point.parameters), state=dict(point.state)
+        )
     for branch in branches:
         last = len(branch) - 1
         stops = [(row, point.label) for row, point in zip(branch.rows, branch.points, strict=True)]
@@ -87,5 +89,7 @@ def branch_graph(branches: Iterable[Branch], points: Iterable[Point]) -> Any:
                 stops.append((row, name))
         for (first, source), (final, target) in pairwise(sorted(stops, key=lambda stop: stop[0])):
             stable = bool(branch.stable[first + 1 : final].any() or branch.stable[[first, final]].all())
-            graph.add_edge(source, target, branch=branch.label, kind=branch.kind, stable=stable, rows=(first, final))
+            graph.add_edge(
+                source, target, branch=branch.label, kind=branch.kind, stable=stable, rows=(first, final)
+            )
     return nx.freeze(graph)

@@ -95,7 +95,11 @@ class Point(Result):
         return ", ".join(filter(None, [*said, self.criticality, self.note]))
 
     def _table(self) -> Table:
-        rows: list[tuple[str, object]] = [*self.parameters.items(), *self.state.items(), ("stable", self.stable)]
+        rows: list[tuple[str, object]] = [
+            *self.parameters.items(),
+            *self.state.items(),
+            ("stable", self.stable),
+        ]
         rows += self.coefficients.items()
         for name, spectrum in (("eigenvalues", self.eigenvalues), ("multipliers", self.multipliers)):
             if spectrum is not None:
@@ -106,7 +110,9 @@ class Point(Result):
         always = ("label", "branches", "parameters", "stable")
         values = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "orbit"}
         values |= {"coefficients": self.coefficients or None, "note": self.note or None}
-        return jsonable({name: value for name, value in values.items() if value is not None or name in always})
+        return jsonable(
+            {name: value for name, value in values.items() if value is not None or name in always}
+        )
 
 
 def leading(spectrum: ComplexArray, count: int = 6) -> str:
@@ -114,11 +120,18 @@ def leading(spectrum: ComplexArray, count: int = 6) -> str:
     return ", ".join(format_value(complex(z)) for z in spectrum[:count]) + ", ..." * (len(spectrum) > count)
 
 
-def points_table(title: str, points: Sequence[Point], vary: Sequence[str], notes: Sequence[str] = ()) -> Table:
+def points_table(
+    title: str, points: Sequence[Point], vary: Sequence[str], notes: Sequence[str] = ()
+) -> Table:
     """A row for each point. Only the first few states fit on a line."""
     states = list(points[0].state)[:6] if points else []
     rows = [
-        [point.label, *(point.parameters[p] for p in vary), *(point.state.get(x) for x in states), point.remarks()]
+        [
+            point.label,
+            *(point.parameters[p] for p in vary),
+            *(point.state.get(x) for x in states),
+            point.remarks(),
+        ]
         for point in points
     ]
     return Table(title, ["point", *vary, *states, ""], rows, notes)
@@ -163,7 +176,9 @@ class Equilibria(Result):
             for point in self.points
         ]
         title = f"{len(self)} {'equilibrium' if len(self) == 1 else 'equilibria'} found"
-        return Table(title, ["point", *states, "stable", "eigenvalues", ""], rows, [*self.notes, self.stopped])
+        return Table(
+            title, ["point", *states, "stable", "eigenvalues", ""], rows, [*self.notes, self.stopped]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return jsonable({"equilibria": self.points, "notes": self.notes, "stopped": self.stopped or None})
