@@ -3,23 +3,33 @@
 from __future__ import annotations
 
 import argparse
+import signal
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.planted import FORMS, plant
-from bifkit import BifkitError
 
 COLUMNS = ("models", "missed", "false", "unfinished", "failed")
+#: A model that raises an error, or takes more seconds than this, has failed.
+TIME_LIMIT = 30
+
+
+def give_up(*_: object) -> None:
+    raise TimeoutError
 
 
 def trial(seed: int) -> tuple[str, Counter[str]]:
     planted = plant(seed)
+    signal.signal(signal.SIGALRM, give_up)
+    signal.alarm(TIME_LIMIT)
     try:
         with warnings.catch_warnings(action="ignore"):
             return planted.form, planted.faults()
-    except BifkitError:
+    except Exception:
         return planted.form, Counter(failed=1)
+    finally:
+        signal.alarm(0)
 
 
 def main() -> None:

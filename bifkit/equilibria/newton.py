@@ -96,7 +96,7 @@ class Newton:
             slopes = np.einsum("kij,kj->ki", np.abs(self.field.jacobians(u, self.p)), scale)
         faded = (slopes < FADED * self.scales.rate) & (f > MULTIPLE_ROOT * slopes)
         faded |= (slopes == 0) & (scale > UNDERFLOW * self.scales.state).any(axis=1, keepdims=True)
-        faded |= f > NO_ROOT * np.fmax(self.scales.rate, slopes)
+        faded |= f > np.fmax(NO_ROOT * self.scales.rate, ROUNDING * slopes)
         return (faded if pinned is None else faded & ~pinned).any(axis=1)
 
     def _steps(self, u: Array, f: Array, scale: Array, pinned: Mask) -> Array:

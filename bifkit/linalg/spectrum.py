@@ -11,7 +11,8 @@ from bifkit.linalg.matrices import factorise, is_sparse, shifted
 #: An eigenvalue is known to this fraction of the size of its matrix: some tens of roundings.
 NOISE = 2e-14
 #: Inverse iteration shifts this far, relative to the matrix, off the eigenvalue, to keep its factors finite.
-OFFSET = 1e-14
+#: A double eigenvalue with one eigenvector may need the second.
+OFFSETS = (1e-14, 1e-7)
 
 
 def rightmost_first(values: ComplexArray) -> ComplexArray:
@@ -43,8 +44,12 @@ def eigenvectors(matrix: Matrix, value: complex, count: int = 1) -> tuple[Comple
     Each has `count` orthonormal columns, and is real for a real `value`. Give it a well-scaled matrix.
     """
     shift = value if value.imag else value.real
-    solve = factorise(shifted(matrix, shift + OFFSET * (float(abs(matrix).max()) or 1.0)))
-    right = left = np.sin(1.0 + np.arange(matrix.shape[0] * count) ** 2).reshape(-1, count)
+    start = np.sin(1.0 + np.arange(matrix.shape[0] * count) ** 2).reshape(-1, count)
+    for offset in OFFSETS:
+        solve = factorise(shifted(matrix, shift + offset * (float(abs(matrix).max()) or 1.0)))
+        if np.isfinite(solve(start)).all():
+            break
+    right = left = start
     for _ in range(3):
         right, left = _orthonormal(solve(right)), _orthonormal(solve(left, transpose=True))
     return right, left
