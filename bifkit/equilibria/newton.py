@@ -27,6 +27,8 @@ FADED, UNDERFLOW = 1e-12, 20.0
 NO_ROOT = 1e-7
 #: Far from the typical state, the terms of f and their rounding may grow with this power of the distance.
 DEGREE = 5
+#: Beyond the first multiple of its typical size, a root needs a scaled Jacobian this far from singular.
+FAR, WELL_POSED = 1e4, 1e-6
 #: Enough to cross several decades and then converge linearly on a triple root.
 ITERATIONS = 60
 #: In a crowd of starts, one goes on beyond this many iterations only if its steps are this short.
@@ -97,7 +99,16 @@ class Newton:
         faded = (slopes < FADED * self.scales.rate) & (f > MULTIPLE_ROOT * slopes)
         faded |= (slopes == 0) & (scale > UNDERFLOW * self.scales.state).any(axis=1, keepdims=True)
         faded |= f > np.fmax(NO_ROOT * self.scales.rate, ROUNDING * slopes)
-        return (faded if pinned is None else faded & ~pinned).any(axis=1)
+        phantoms = np.array([self._phantom(row) for row in u], dtype=bool)
+        return (faded if pinned is None else faded & ~pinned).any(axis=1) | phantoms
+
+    def _phantom(self, u: Array) -> bool:
+        """Whether u is far out in a narrow valley, where huge terms cancel and rounding makes roots of its own."""
+        if self.field.sparse or np.abs(u / self.scales.state).max() < FAR:
+            return False
+        matrix = self.field.jacobian(u, self.p) * self.scales.at(u)
+        matrix = np.nan_to_num(matrix / np.abs(matrix).max(axis=1, keepdims=True))
+        return bool(np.linalg.svd(matrix, compute_uv=False)[-1] < WELL_POSED)
 
     def _steps(self, u: Array, f: Array, scale: Array, pinned: Mask) -> Array:
         """Newton's steps, in scaled unknowns."""

@@ -21,8 +21,6 @@ SAME = 1e-9
 CLUSTER = 2e-3
 #: Beyond this multiple of its typical size, an unknown has lost all the digits that a root is known by.
 FARTHEST = 1e13
-#: Beyond the first multiple of its typical size, a root needs a scaled Jacobian this far from singular.
-FAR, WELL_POSED = 1e4, 1e-6
 #: Deflated starts lie this far from a known root, along the direction in which a twin would be.
 BESIDE = (1e-5, 3e-2)
 #: Rounds of deflation end when one finds nothing new, or after this many.
@@ -115,20 +113,11 @@ class Search:
     def _admissible(self, u: Array) -> Mask:
         inside = [self.field.margins(row, self.p, self.scales.state).min() >= -SAME for row in u]
         near = np.abs(u / self.scales.state).max(axis=1) < FARTHEST
-        near[near] = [not self._phantom(row) for row in u[near]]
         return (
             np.array(inside, dtype=bool)
             & near
             & np.array([not self._undefined(row) for row in u], dtype=bool)
         )
-
-    def _phantom(self, u: Array) -> bool:
-        """Whether u is far out in a narrow valley, where huge terms cancel and rounding makes roots of its own."""
-        if self.field.sparse or np.abs(u / self.scales.state).max() < FAR:
-            return False
-        matrix = self.field.jacobian(u, self.p) * self.scales.at(u)
-        matrix = np.nan_to_num(matrix / np.abs(matrix).max(axis=1, keepdims=True))
-        return bool(np.linalg.svd(matrix, compute_uv=False)[-1] < WELL_POSED)
 
     def _undefined(self, u: Array) -> bool:
         """Whether u is merely close to a point where f is 0/0, as a ratio of two vanishing species is."""

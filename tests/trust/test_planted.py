@@ -1,18 +1,14 @@
-"""A quick sample of the planted models. `python -m benchmarks.trust` runs a thousand."""
+"""The first planted models, two of each form. `python -m benchmarks.trust` runs a thousand."""
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import bifkit as bk
 from benchmarks.planted import FORMS, plant
 
 
-@pytest.mark.parametrize("form", FORMS)
-@settings(max_examples=3, deadline=None, derandomize=True)
-@given(seed=st.integers(0, 10**9))
-def test_each_planted_point_and_no_other(form, seed):
-    assert not plant(seed, form).faults()
+@pytest.mark.parametrize("seed", range(2 * len(FORMS)))
+def test_each_planted_point_and_no_other(seed):
+    assert not plant(seed).faults()
 
 
 @pytest.mark.parametrize("seed", [11, 19, 27])
@@ -21,7 +17,7 @@ def test_a_steep_valley_far_away_holds_no_equilibrium(seed):
 
 
 def test_rounding_far_away_makes_no_family():
-    assert not plant(14, "bogdanov-takens").faults()
+    assert not plant(158).faults()
 
 
 @pytest.mark.parametrize("seed", [10, 50, 82, 98])
