@@ -168,7 +168,8 @@ class Run:
         """Back off, and cross in one step a branch point about which rounding blurs the solutions."""
         system, nodes, last = self.system, self.nodes, self.nodes[-1]
         reaches = list(LEAPS)
-        for row in range(len(nodes) - 2, self.events[-1][0] if self.events else -1, -1):
+        kept = max((row for row, event in self.events if event.type != "BP"), default=-1)
+        for row in range(len(nodes) - 2, kept, -1):
             origin = nodes[row]
             if not reaches or system.kind != "equilibrium":
                 break
@@ -183,6 +184,7 @@ class Run:
                 events = self._examine(Arc(system, origin, node, 2 * distance, shortest=True), True)
                 if any(event.type == "BP" for event in events):
                     del nodes[row + 1 :]
+                    self.events = [(place, event) for place, event in self.events if place <= row]
                     return events, node
         return [], None
 

@@ -71,11 +71,12 @@ def finish(
 @inner_kernel
 def _bordered(
     system: Array, jacobian: Array, f: Array, by_parameter: Array, x: Array, origin: Array,
-    tangent: Array, weights: Array, step: float, rounding: Array,
+    tangent: Array, weights: Array, step: float, rounding: Array, iteration: int,
 ) -> None:  # fmt: skip
     """[J f_p; tangent] in scaled unknowns with rows of size one, and three right sides.
 
     They are the residual, the last unit vector, and the rounding errors with arbitrary signs.
+    One choice of signs may cancel along the singular direction, so the iterations alternate between two.
     """
     n = len(f)
     for i in range(n):
@@ -91,7 +92,9 @@ def _bordered(
             0.0,
         )
         system[i, n + 3] = (
-            math.cos(2.0 * i * i) * ROUNDING * rounding[i] * factor if rounding[i] < math.inf else 0.0
+            math.cos(2.0 * i * (i + iteration % 2 * 2.0)) * ROUNDING * rounding[i] * factor
+            if rounding[i] < math.inf
+            else 0.0
         )
     system[n, n + 1], system[n, n + 2], system[n, n + 3] = -step, 1.0, 0.0
     for j in range(n + 1):
@@ -124,9 +127,8 @@ def correct(
         call(code[1], (1, x, p, jacobian))
         call(code[2], (1, x, p, by_parameter))
         call(code[5], (1, x, p, rounding))
-        _bordered(system, jacobian, f, by_parameter, x, origin, tangent, weights, step, rounding)
+        _bordered(system, jacobian, f, by_parameter, x, origin, tangent, weights, step, rounding, iteration)
         orientation = solve_in_place(system)
-        blur = 0.0
         for i in range(n + 1):
             blur = max(blur, abs(system[i, n + 3]))
         if previous <= max(tolerance, min(blur, MOST_BLUR)):

@@ -20,6 +20,6 @@ def test_rounding_far_away_makes_no_family():
     assert not plant(158).faults()
 
 
-@pytest.mark.parametrize("seed", [10, 50, 82, 98])
+@pytest.mark.parametrize("seed", [10, 50, 82, 98, 378])
 def test_rounding_makes_no_folds_beside_a_pitchfork(seed):
     assert not plant(seed, "pitchfork").faults()
