@@ -18,7 +18,7 @@ from bifkit.families.cause import explain
 from bifkit.families.chart import Chart
 from bifkit.families.extent import to_scale
 from bifkit.families.member import Member, columns
-from bifkit.families.nearest import Find, around_initial_state
+from bifkit.families.nearest import Find, around_initial_state, family_as_near
 from bifkit.families.recognition import neighbours, null_chart
 from bifkit.families.remains import equilibrium_point, motion, survivors
 from bifkit.families.sampling import Sample, sample
@@ -61,12 +61,15 @@ def trace_family(
     section = user_section(field, field.parameters, where or {})
     progress.report("Looking for the nearest equilibrium")
     scales, finds = around_initial_state(field)
-    if finds[0].chart is None:
+    nearest = finds[0].chart or family_as_near(field, scales, finds)
+    if nearest is None:
         return _isolated(field, scales, finds, asked=bool(perturb or where or controls.marks))
-    start = _in_section(to_scale(finds[0].chart), section)
+    start = _in_section(to_scale(nearest), section)
     drifts = bool(perturb or start.fast_rate)
     breakdown = Breakdown(perturbed) if drifts and not section.count and start.dimension <= 2 else None
     drawn = sample(start, section, controls, breakdown)
+    if finds[0].chart is None:
+        drawn.notes.append(f"An isolated equilibrium is about as near, at {_written(field, finds[0].u)}")
     fields = {"model": model, **columns(drawn.members), **drawn.details}
     fields |= _identity(Member.at(start), drawn) | _coordinate(model, drawn, fields["values"], coordinate)
     if drifts and not fields.get("stopped", "").endswith("interrupted"):
@@ -108,10 +111,9 @@ def _isolated(field: VectorField, scales: Scales, finds: list[Find], asked: bool
     assert point.eigenvalues is not None
     notes = ["With no family there is nothing to mark, cut or perturb"] if asked else []
     for other in [find for find in finds if find.chart is not None and not find.chart.fast_rate][:1]:
-        state = ", ".join(
-            f"{name} = {value:.6g}" for name, value in field.describe(other.u, p)["state"].items()
+        notes.append(
+            f"Further away a family passes through {_written(field, other.u)}; start there to trace it"
         )
-        notes.append(f"Further away a family passes through {state}; start there to trace it")
     smallest = np.abs(point.eigenvalues).min()
     return Family(
         model=field.model,
@@ -127,6 +129,11 @@ def _isolated(field: VectorField, scales: Scales, finds: list[Find], asked: bool
         equilibria=(point,),
         notes=tuple(notes),
     )
+
+
+def _written(field: VectorField, u: Array) -> str:
+    state = field.describe(u, field.parameters)["state"]
+    return ", ".join(f"{name} = {value:.6g}" for name, value in state.items())
 
 
 def _identity(start: Member, drawn: Sample) -> dict[str, Any]:

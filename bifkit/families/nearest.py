@@ -27,6 +27,10 @@ DESCENT_STEPS = 80
 FIRST_DAMPING, LEAST_DAMPING = 0.1, 1e-9
 #: States whose scales differ by more than this are in different units, and are compared by their scales.
 COMPARABLE = 1e3
+#: States whose scales differ by more than this may be, which leaves it open what is nearest.
+ALIKE = 10.0
+#: Scales are known to this factor. Where they judge, a family no more times further away is as near.
+DOUBT = 2.0
 #: Besides the given state, descents start from it with one state changed by these shares of its scale.
 NUDGES = (0.5, -0.5)
 #: The most states that are nudged.
@@ -108,10 +112,29 @@ def nearby(field: VectorField, target: Array, p: Array, scales: Scales, known: l
             chart = chart if chart and chart.dimension >= slow.dimension else slow
         if chart is not None:
             chart = _slide(chart, target, ruler)
-            finds.append(Find(chart.u, chart))
+            if not any(find.chart and _same(chart.u, find.u, scales) for find in finds):
+                finds.append(Find(chart.u, chart))
         elif exact:
             finds.append(Find(np.where(np.abs(u) < ZERO * scales.state, 0.0, u), None))
     return sorted(finds, key=lambda find: (round(_gap(find.u, target, ruler), 9), find.chart is None))
+
+
+def family_as_near(field: VectorField, scales: Scales, finds: list[Find]) -> Chart | None:
+    """A family that may be as near to the initial state as the isolated equilibrium that leads `finds`.
+
+    States in different units have no one distance. The scales at the initial state are a poor ruler, since
+    a state may be small there by chance, so each state is measured here by its span over all that was found.
+    """
+    if scales.state.max() <= ALIKE * scales.state.min():
+        return None
+    target = field.initial_state(field.parameters)
+    ruler = np.maximum(scales.state, np.ptp([target, *(find.u for find in finds)], axis=0))
+    for find in finds:
+        if find.chart is not None and not find.chart.fast_rate:
+            chart = _slide(find.chart, target, ruler)
+            if _gap(chart.u, target, ruler) < DOUBT * _gap(finds[0].u, target, ruler):
+                return chart
+    return None
 
 
 def _same(u: Array, other: Array, scales: Scales) -> bool:
