@@ -5,6 +5,8 @@ No smooth normal form holds on a kink, so whatever happens there is a point of t
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,16 +34,22 @@ def _values(system: EquilibriumSystem, x: Array) -> Array:
     return system.field.switches(*system.split(x))
 
 
-def _reach(system: EquilibriumSystem, node: Node, distance: float) -> Array:
+def _reach(values: Callable[[Array], Array], x: Array, scale: Array, distance: float) -> Array:
     """How much each switch changes over a scaled distance in no particular direction."""
-    direction = np.sin(1.0 + np.arange(len(node.x)) ** 2) / node.weights
-    change = _values(system, node.x + ACROSS * direction) - _values(system, node.x - ACROSS * direction)
-    return np.nan_to_num(np.abs(change)) * distance / (2 * ACROSS)
+    shift = ACROSS * np.sin(1.0 + np.arange(len(x)) ** 2) * scale
+    return np.nan_to_num(np.abs(values(x + shift) - values(x - shift))) * distance / (2 * ACROSS)
+
+
+def on_kink(values: Callable[[Array], Array], x: Array, scale: Array) -> bool:
+    """Whether one of the switches, whose `values` are a function of x, changes sign at x."""
+    reach = _reach(values, x, scale, ON_KINK)
+    return bool(((np.abs(values(x)) <= reach) & (reach > 0)).any())
 
 
 def switches(system: EquilibriumSystem, node: Node) -> tuple[Array, Array]:
     """The value of each switch, and its noise."""
-    return np.nan_to_num(_values(system, node.x)), _reach(system, node, ROUNDING)
+    values = partial(_values, system)
+    return np.nan_to_num(values(node.x)), _reach(values, node.x, 1 / node.weights, ROUNDING)
 
 
 def _change(before: Node, after: Node) -> str:
@@ -75,8 +83,7 @@ def examine(system: EquilibriumSystem, arc: Arc) -> list[Event]:
 
 def _demoted(system: EquilibriumSystem, event: Event) -> Event:
     """A bifurcation of a branch that runs along a kink is one of the one-sided Jacobian only."""
-    reach = _reach(system, event.node, ON_KINK)
-    if not ((np.abs(_values(system, event.node.x)) <= reach) & (reach > 0)).any():
+    if not on_kink(partial(_values, system), event.node.x, 1 / event.node.weights):
         return event
     return _kink(event.node, event.s, f"one side has {_NAMES[event.type]}")
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.arrays import Array
+from bifkit.equilibria.kinks import on_kink
 from bifkit.equilibria.normal_forms import Expansion
 from bifkit.equilibria.roots import Search
 from bifkit.families.recognition import family_dimension, stable_across
@@ -14,9 +15,6 @@ from bifkit.fields.vector_field import VectorField
 from bifkit.linalg.spectrum import NOISE, eigenvalues, magnitude
 from bifkit.model import Model
 from bifkit.results.point import Equilibria, Point
-
-#: An equilibrium within this scaled distance of a kink is on it.
-ON_KINK = 1e-9
 
 
 def find_equilibria(model: Model) -> Equilibria:
@@ -64,8 +62,7 @@ def equilibrium_point(field: VectorField, u: Array, p: Array, scales: Scales, la
     note = f"on a family of dimension {dimension}" if dimension else ""
     if not dimension and abs(spectrum[0].real) <= noise:
         note = "not hyperbolic: the eigenvalues do not decide its stability"
-    shift = ON_KINK * scales.at(u) * np.sin(1.0 + np.arange(len(u)) ** 2)
-    if (field.switches(u + shift, p) * field.switches(u - shift, p) < 0).any():
+    if on_kink(lambda state: field.switches(state, p), u, scales.at(u)):
         note = "on a kink: the eigenvalues are those of one side"
     where |= {"stable": stable, "eigenvalues": spectrum, "dimension": dimension or None, "note": note}
     return Point(type="EQ", label=label, **where)
