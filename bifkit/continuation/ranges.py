@@ -59,6 +59,16 @@ class Box:
         """The width of each range, or less near the small end of one that spans decades."""
         return np.minimum(np.maximum(RELATIVE_SCALE * np.abs(values), self.floor), self.width)
 
+    def weights(self, values: Sequence[float]) -> list[float]:
+        """The reciprocal of `scale`, for plain numbers."""
+        limits = zip(values, self.floor.tolist(), self.width.tolist(), strict=True)
+        return [1 / min(max(RELATIVE_SCALE * abs(value), floor), width) for value, floor, width in limits]
+
+    def holds(self, values: Sequence[float]) -> bool:
+        return all(
+            low <= value <= high for value, (low, high) in zip(values, self.ranges.values(), strict=True)
+        )
+
     def place(self, values: Array) -> Array:
         """Coordinates that move no faster than the scaled parameters: logarithmic where decades are spanned."""
         if not self._spans_decades:

@@ -10,7 +10,7 @@ from bifkit.continuation.arc import Arc
 from bifkit.continuation.controls import Controls
 from bifkit.continuation.system import DefiningSystem, Event, Node, Unresolved
 from bifkit.continuation.watch import Watch
-from bifkit.linalg.kernel import kernel
+from bifkit.linalg.kernel import summing_kernel
 
 #: The most that the tangent may turn in a step, in radians. A jump to another branch turns it further.
 TURN = 0.2
@@ -36,7 +36,7 @@ class Stalled(Exception):
     """No step could be taken, however short."""
 
 
-@kernel
+@summing_kernel
 def judge(
     x0: Array, t0: Array, x1: Array, t1: Array, weights: Array, step: float,
     before: Array, first: Array, last: Array, first_noise: Array, noise: Array, ratio: float,

@@ -9,8 +9,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import uintp
 
 from bifkit.arrays import Array
 from bifkit.cycles.collocation import Solution
@@ -19,7 +21,7 @@ from bifkit.cycles.cycle import Cycle, Flow
 from bifkit.cycles.floquet import ROUTINE, Floquet, reach
 from bifkit.cycles.memory import most_intervals
 from bifkit.cycles.mesh import Mesh
-from bifkit.linalg.kernel import kernel
+from bifkit.linalg.kernel import kernel, short_loops
 
 #: The error allowed between mesh points, relative to the oscillation, for small systems and for large ones.
 #: At the mesh points, and in the period, the parameter and the multipliers, the error is nearly its square.
@@ -46,57 +48,61 @@ def accuracy(flow: Flow) -> float:
     return ACCURACY if flow.small else LARGE_ACCURACY
 
 
-def shares(solution: Solution, refinement: float = 1.0) -> Array:
-    """Each interval's share, for an error of `refinement` times the usual accuracy."""
-    cycle, speeds = solution.cycle, solution.speeds
-    mesh, sizes, degree = cycle.mesh, cycle.sizes, cycle.mesh.rule.degree
-    errors, durations, smooth = np.empty(len(mesh)), cycle.durations, np.ones(len(mesh))
-    for edge, _ in mesh.corners:
-        smooth[edge] = 0.0
-    _errors(
-        mesh.rule.end_slopes,
-        smooth,
-        durations,
-        cycle.values,
-        cycle.rates,
-        speeds,
-        sizes.units,
-        sizes.spans,
-        errors,
+class Shares(NamedTuple):
+    each: Array
+    largest: float
+    mean: float
+
+    def times(self, factor: float) -> Shares:
+        return Shares(factor * self.each, factor * self.largest, factor * self.mean)
+
+
+def shares(solution: Solution, refinement: float = 1.0) -> Shares:
+    """The intervals' shares, for an error of `refinement` times the usual accuracy."""
+    cycle, speeds = solution.cycle, solution.speeds.each
+    flow, mesh, sizes = cycle.flow, cycle.mesh, cycle.sizes
+    each, limit = (
+        np.empty(len(speeds)),
+        reach(mesh.rule.degree, ROUTINE) if flow.small and not flow.intervals else 0.0,
     )
-    result = (errors / (accuracy(cycle.flow) * refinement)) ** (1 / (degree + 1))
-    if cycle.flow.small and cycle.flow.intervals is None:
-        needed = speeds / reach(degree, ROUTINE)
-        excess = needed.sum() / FOR_MULTIPLIERS
-        result = np.maximum(result, needed if excess < 1 else needed / excess**2)
-    return result
+    largest, mean = _shares(
+        mesh.rule.end_slopes, mesh.smooth, mesh.widths, cycle.period, cycle.values, cycle.rates, speeds,
+        sizes.units, sizes.spans, accuracy(flow) * refinement, limit, each,
+    )  # fmt: skip
+    return Shares(each, largest, mean)
 
 
 @kernel
-def _errors(
-    slopes: Array,
-    smooth: Array,
-    durations: Array,
-    values: Array,
-    rates: Array,
-    speeds: Array,
-    units: Array,
-    spans: Array,
-    out: Array,
-) -> None:
-    """The relative error on each interval. In a stiff one the defect is the error times the speed."""
-    count, nodes, n = values.shape
+def _shares(
+    slopes: Array, smooth: Any, widths: Array, period: float, values: Array, rates: Array, speeds: Array,
+    units: Array, spans: Array, allowed: float, limit: float, out: Array,
+) -> tuple[float, float]:  # fmt: skip
+    """From the relative error on each interval: in a stiff one the defect is the error times the speed.
+
+    With a `limit` on the speed, the mesh follows the linearised flow too, as far as that is affordable.
+    """
+    short_loops()
+    count, nodes, n, one = uintp(len(values)), uintp(values.shape[1]), uintp(values.shape[2]), uintp(1)
+    excess = largest = total = 0.0
     for i in range(count):
-        worst = 0.0
+        excess += speeds[i] / (limit * FOR_MULTIPLIERS)
+    for i in range(count):
+        worst, following = 0.0, i + one if i + one < count else uintp(0)
         for a in range(n):
-            size = units[i, a] if units[i, a] < spans[a] else spans[a]
-            for side in range(2):
-                defect = -durations[i] * rates[(i + side) % count, 0, a]
-                for k in range(1, nodes):
-                    defect += slopes[side, k] * (values[i, k, a] - values[i, 0, a])
-                if smooth[(i + side) % count] and not abs(defect) <= worst * size:
-                    worst = abs(defect) / size
-        out[i] = worst / (4 * nodes + speeds[i])
+            size = units[a, i] if units[a, i] < spans[a] else spans[a]
+            left, right = -period * widths[i] * rates[i, 0, a], -period * widths[i] * rates[following, 0, a]
+            for k in range(one, nodes):
+                left += slopes[0, k] * (values[i, k, a] - values[i, 0, a])
+                right += slopes[1, k] * (values[i, k, a] - values[i, 0, a])
+            if smooth[i] and not abs(left) <= worst * size:
+                worst = abs(left) / size
+            if smooth[following] and not abs(right) <= worst * size:
+                worst = abs(right) / size
+        out[i] = (worst / (4 * nodes + speeds[i]) / allowed) ** (1 / nodes)
+        needed = speeds[i] / limit / (excess * excess if excess > 1 else 1.0) if limit else 0.0
+        out[i] = needed if needed > out[i] else out[i]
+        largest, total = (out[i] if out[i] > largest else largest), total + out[i]
+    return (largest if total < math.inf else total), total / count
 
 
 def refinement_for(flow: Flow, floquet: Floquet, refinement: float) -> float:
@@ -108,14 +114,14 @@ def refinement_for(flow: Flow, floquet: Floquet, refinement: float) -> float:
     return min(refinement * 1.2, 1.0) if excess < 0.02 else refinement
 
 
-def adequate(cycle: Cycle, shares: Array) -> bool:
+def adequate(cycle: Cycle, shares: Shares) -> bool:
     """Whether a new mesh would be neither much more accurate nor much cheaper."""
     if misplaced(cycle):
         return False
-    largest, mean = shares.max(), shares.sum() / len(shares)
-    if cycle.flow.intervals is not None or (mean > FILL and len(shares) >= most_intervals(cycle.flow)):
-        return bool(largest <= mean / SPARSE * 0.8 and len(shares) == (cycle.flow.intervals or len(shares)))
-    return bool(largest <= 1 and (mean > SPARSE * FILL or len(shares) <= 2 * FEWEST))
+    count, largest, mean = len(shares.each), shares.largest, shares.mean
+    if cycle.flow.intervals is not None or (mean > FILL and count >= most_intervals(cycle.flow)):
+        return bool(largest <= mean / SPARSE * 0.8 and count == (cycle.flow.intervals or count))
+    return bool(largest <= 1 and (mean > SPARSE * FILL or count <= 2 * FEWEST))
 
 
 def adapted(flow: Flow, mesh: Mesh, shares: Array) -> Mesh:
@@ -144,12 +150,12 @@ def settled(solution: Solution | None, solve: Callable[[Cycle, Mesh], Solution |
         if solution is None:
             break
         cycle, present = solution.cycle, shares(solution, refinement)
-        if not np.isfinite(present).all():
+        if not math.isfinite(present.mean):
             return None
         if adequate(cycle, present):
             if cycle.flow.intervals or refinement_for(cycle.flow, solution.floquet, refinement) >= refinement:
                 break
             refinement = max(refinement / 30, FINEST)
             present = shares(solution, refinement)
-        solution = solve(cycle, cornered(cycle, adapted(cycle.flow, cycle.mesh, present)))
+        solution = solve(cycle, cornered(cycle, adapted(cycle.flow, cycle.mesh, present.each)))
     return solution

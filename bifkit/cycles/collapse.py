@@ -65,12 +65,11 @@ def to_halving(node: Node) -> float:
         return np.inf
     mesh = cycle.mesh
     middle = int(mesh.edges.searchsorted(0.5)) % len(mesh)
-    step, gap = (
-        cycle.values[middle, 0] - cycle.values[middle - 1, 0],
-        cycle.values[middle, 0] - cycle.values[0, 0],
-    )
-    if (np.abs(gap) - np.abs(step) > MERGING * cycle.sizes.amplitude * cycle.sizes.scale).any():
-        return np.inf
+    at, allowed = cycle.values.item, MERGING * cycle.sizes.amplitude
+    for a, scale in enumerate(cycle.sizes.scale.tolist()):
+        there = at(middle, 0, a)
+        if abs(there - at(0, 0, a)) - abs(there - at(middle - 1, 0, a)) > allowed * scale:
+            return np.inf
     change = cycle.shaped(node.tangent)
     slides = np.interp(mesh.times, mesh.edges, cycle.slides(node.tangent))
     both = np.concatenate([cycle.values, change, cycle.period * cycle.velocities], axis=2)

@@ -14,19 +14,23 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 
 import numpy as np
+from numba import uintp
 
 from bifkit.arrays import Array
 from bifkit.continuation.system import TOLERANCE
-from bifkit.cycles.condensation import Condensation, IntervalMaps
+from bifkit.cycles.condensation import Condensation
 from bifkit.cycles.corners import Corners
 from bifkit.cycles.cycle import Cycle, advance
-from bifkit.cycles.floquet import Floquet, floquet, local_rates
+from bifkit.cycles.floquet import Floquet, Speeds, floquet, local_speeds
 from bifkit.cycles.mesh import Mesh
 from bifkit.cycles.motion import Slides
-from bifkit.linalg.kernel import kernel
+from bifkit.cycles.stages import Stages
+from bifkit.lazy import lazy
+from bifkit.linalg import weighted
+from bifkit.linalg.kernel import inner_kernel, kernel, short_loops
 
 #: Old factors are kept while each update is below this share of the last. Reusing them is far cheaper.
 CONTRACTION = 0.25
@@ -43,7 +47,7 @@ UPDATES, FACTORISATIONS = 30, 7
 DIP_TOLERANCE = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Solution:
     """A cycle with the linearisation of its equations."""
 
@@ -59,14 +63,13 @@ class Solution:
     #: The scaled distance from x to where the linearisation was taken.
     lag: float = 0.0
 
-    @cached_property
-    def speeds(self) -> Array:
-        """For each interval, its duration times the fastest rate of the linearised flow."""
-        return local_rates(self.jacobians) * self.cycle.durations
+    @lazy
+    def speeds(self) -> Speeds:
+        return local_speeds(self.cycle, self.jacobians)
 
-    @cached_property
+    @lazy
     def floquet(self) -> Floquet:
-        return floquet(self.cycle, self.speeds, self.solve.intervals, self.lag)
+        return floquet(self.cycle, self.speeds, self.solve, self.lag)
 
     def drift(self, index: int) -> tuple[float, float]:
         """-d sigma/dp[index] for the first forcing, and the size of the push T df/dp that it answers.
@@ -86,11 +89,10 @@ class Solution:
         if cycle.mesh.moves:
             change -= self.own_slides.within(change)
         else:
-            head, velocities = change[: len(cycle.phase)], cycle.velocities.ravel()
-            head -= velocities * (cycle.phase.dot(head) / (cycle.phase.dot(velocities) or 1.0))
+            weighted.reject(change, cycle.velocities.ravel(), cycle.metric)
         return change
 
-    @cached_property
+    @lazy
     def own_slides(self) -> Slides:
         return Slides(self.cycle, self.cycle, self.corners)
 
@@ -128,30 +130,29 @@ class Collocation:
         forcings: Sequence[Array] = (),
         conditions: Sequence[Array] = (),
         weights: Array | None = None,
+        anchor: Array | None = None,
     ) -> None:
         self.reference, self.free, self.size = reference, list(free), reference.values.size
         self.forcings = [reference.shaped(forcing) for forcing in forcings]
-        self.anchor = np.concatenate([reference.x, reference.p[self.free]])
+        self.anchor = np.concatenate([reference.x, reference.p[self.free]]) if anchor is None else anchor
         self.weights = reference.metric if weights is None else weights
         self.rows = np.zeros((1 + len(conditions), len(self.anchor)))
-        for row, condition in zip(self.rows[1:], conditions, strict=True):
-            row[: len(condition)] = condition
-        phase = reference.phase
-        if not reference.sizes.amplitude:  # At a Hopf point, only the direction of growth has a phase.
-            squares = reference.weights**2
-            phase = (reference.mesh.slopes(reference.shaped(self.rows[1]) / squares) * squares).ravel()
-        np.multiply(
-            phase, reference.period / (reference.sizes.amplitude or 1.0), out=self.rows[0, : self.size]
-        )
-        self._parameters = len(reference.x)
+        for place, condition in enumerate(conditions, 1):
+            self.rows[place, : len(condition)] = condition
+        flow, amplitude = reference.velocities, reference.sizes.amplitude
+        if not amplitude:  # At a Hopf point, only the direction of growth has a phase.
+            flow = reference.mesh.slopes(reference.shaped(self.rows[1]) / reference.weights**2)
+        weighted.lower(flow.ravel(), reference.metric, reference.period / (amplitude or 1.0), self.rows[0])
+        self._parameters = len(self.anchor) - len(self.free)
 
     def cycle(self, x: Array) -> Cycle:
         reference, size = self.reference, self.size
         mesh, p = reference.mesh, reference.p.copy()
         if mesh.moves:
             mesh = Mesh(x[size + 1 : self._parameters] / x[size], mesh.rule, True, mesh.corners)
-        p[self.free] = x[self._parameters :]
-        return Cycle(reference.flow, mesh, reference.shaped(x), float(x[size]), p)
+        for place, index in enumerate(self.free, self._parameters):
+            p[index] = x[place]
+        return Cycle(reference.flow, mesh, reference.shaped(x), x.item(size), p)
 
     def change(self, solved: Array, cycle: Cycle) -> Array:
         """The change of x for a solution (values, T, p, sigma) of the linear system, on a fixed mesh."""
@@ -161,26 +162,37 @@ class Collocation:
         return np.concatenate([solved[: size + 1], solved[size] * cycle.mesh.widths, solved[size + 1 : last]])
 
     def residual(self, x: Array, cycle: Cycle, forces: Array, targets: Array) -> Array:
-        slopes, mesh = cycle.period * cycle.rates, cycle.mesh
+        rates, mesh, rows = cycle.rates, cycle.mesh, self.rows
         for place, forcing in enumerate(self.forcings):
-            slopes += forces[place] * forcing
-        residual = np.empty(self.size + len(self.rows))
-        _residual(mesh.rule.derivative, mesh.rule.end, mesh.widths, cycle.values, slopes, residual)
-        residual[self.size :] = self.rows @ (x - self.anchor) - targets
+            rates = rates + forces[place] / cycle.period * forcing
+        residual, rule = np.empty(self.size + len(rows)), mesh.rule
+        _residual(
+            rule.derivative,
+            rule.end,
+            mesh.widths,
+            cycle.period,
+            rates,
+            x,
+            self.anchor,
+            rows,
+            targets,
+            residual,
+        )
         return residual
 
     def linearised(self, x: Array, cycle: Cycle | None = None) -> Solution:
         """x as if it were a solution."""
         cycle, rows, size = cycle or self.cycle(x), self.rows, self.size
         flow, values = cycle.flow, cycle.values
-        columns = [cycle.period * flow.parameter_derivatives(values, cycle.p, index) for index in self.free]
-        jacobians = flow.jacobians(values, cycle.p)
-        stacked = np.array([cycle.rates, *columns, *self.forcings])
+        jacobians, columns = flow.jacobians(values, cycle.p), np.empty((len(rows), *values.shape))
+        columns[0] = cycle.rates
+        for place, index in enumerate(self.free, 1):
+            np.multiply(flow.parameter_derivatives(values, cycle.p, index), cycle.period, columns[place])
+        for place, forcing in enumerate(self.forcings, 1 + len(self.free)):
+            columns[place] = forcing
         corners = Corners(cycle, self.free) if cycle.mesh.corners else None
-        jumps = (corners.edges, corners.saltations(len(stacked))) if corners else None
-        intervals = IntervalMaps(
-            cycle.mesh, cycle.period, jacobians, stacked, cycle.sizes.units, flow.band, jumps
-        )
+        jumps = (corners.edges, corners.saltations(len(columns))) if corners else None
+        stages = Stages(cycle.mesh, cycle.period, jacobians, columns, cycle.sizes.units, flow.band)
         slides = Slides(self.reference, cycle, corners) if cycle.mesh.moves else None
         if slides is not None:
             full = np.array([rows[0], *map(slides.blind, rows[1:])])
@@ -189,7 +201,7 @@ class Collocation:
         if self.forcings:
             rows = np.concatenate([rows, np.zeros((len(rows), len(self.forcings)))], axis=1)
         forces = np.zeros(len(self.forcings))
-        return Solution(self, x, cycle, forces, jacobians, Condensation(intervals, rows), corners, slides)
+        return Solution(self, x, cycle, forces, jacobians, Condensation(stages, rows, jumps), corners, slides)
 
     def moved(self, x: Array, change: Array) -> Array:
         """x + change, with dips kept positive."""
@@ -224,25 +236,22 @@ class Collocation:
                     return None
                 if linear is None:
                     linear, factorisations, least_rate = self.linearised(x, cycle), factorisations + 1, 0.0
-                update, push = self._update(linear, x, cycle, self.residual(x, cycle, forces, padded))
+                update, solved = self._update(linear, x, cycle, self.residual(x, cycle, forces, padded))
                 size = self._length(update, x, tolerance)
                 if not fresh and not size < previous:
                     linear = None
                     continue
-                x, forces = self.moved(x, -update), forces - push
+                x = self.moved(x, -update) if self.reference.sizes.dips else x - update
+                if self.forcings:
+                    forces = forces - solved[-len(forces) :]
                 if fresh and size <= tolerance:
-                    cycle = cycle.nudged(self.cycle(x))
-                    return Solution(
-                        self,
+                    linear.x, linear.cycle, linear.forces, linear.lag = (
                         x,
-                        cycle,
+                        cycle.nudged(self.cycle(x)),
                         forces,
-                        linear.jacobians,
-                        linear.solve,
-                        linear.corners,
-                        linear.slides,
                         size,
                     )
+                    return linear
                 if fresh and (
                     not size < (best if factorisations > 2 else math.inf) or factorisations == FACTORISATIONS
                 ):
@@ -271,11 +280,12 @@ class Collocation:
     def _padded(self, targets: Sequence[float]) -> Array:
         """The targets of all rows."""
         padded = np.zeros(len(self.rows))
-        padded[1 : 1 + len(targets)] = targets
+        for place, target in enumerate(targets, 1):
+            padded[place] = target
         return padded
 
     def _update(self, linear: Solution, x: Array, cycle: Cycle, residual: Array) -> tuple[Array, Array]:
-        """What to take from x and from the forces."""
+        """What to take from x; and the linear solution, which ends with what to take from the forces."""
         slides, corners = linear.slides, linear.corners
         if slides is not None:
             owed = slides.within(x - self.anchor, corners.offsets(cycle) if corners else None)
@@ -289,11 +299,10 @@ class Collocation:
         update = self.change(solved, linear.cycle)
         if slides is not None:
             update += owed - slides.within(update)
-        return update, solved[len(solved) - len(self.forcings) :]
+        return update, solved
 
     def _length(self, update: Array, x: Array, tolerance: float) -> float:
-        weighted = update * self.weights
-        length, n = math.sqrt(weighted @ weighted), self.reference.values.shape[2]
+        length, n = weighted.length(update, self.weights), self.reference.values.shape[2]
         for dip in self.reference.sizes.dips:
             relative = np.abs(update[dip : self.size : n] / x[dip : self.size : n]).max()
             length = max(length, float(relative) * tolerance / DIP_TOLERANCE)
@@ -303,19 +312,37 @@ class Collocation:
 def projection(cycle: Cycle, direction: Array) -> Array:
     """The row that takes a change of `cycle.x`, or of its head, to its length along `direction`."""
     weights = cycle.metric[: len(direction)]
-    weighted = direction * weights
-    return weighted * weights / math.sqrt(weighted @ weighted or 1.0)
+    return direction * weights * weights / (weighted.length(direction, weights) or 1.0)
 
 
 @kernel
-def _residual(derivative: Array, end: Array, widths: Array, values: Array, slopes: Array, out: Array) -> None:
-    """For each interval the jump to the next, then u' - slopes at its Gauss points, times its width."""
-    count, nodes, n = values.shape
+def _residual(
+    derivative: Array, end: Array, widths: Array, period: float, rates: Array, x: Array, anchor: Array,
+    rows: Array, targets: Array, out: Array,
+) -> None:  # fmt: skip
+    """For each interval the jump to the next, then h (u' - T rates) at its Gauss points; then the conditions."""
+    short_loops()
+    count, nodes, n, one = uintp(len(rates)), uintp(rates.shape[1]), uintp(rates.shape[2]), uintp(1)
+    block = nodes * n
     for i in range(count):
         for a in range(n):
-            first = values[i, 0, a]
-            for j in range(nodes):
-                total = -widths[i] * slopes[i, j, a] if j else first - values[(i + 1) % count, 0, a]
-                for k in range(1, nodes):
-                    total += (derivative[j, k] if j else end[k]) * (values[i, k, a] - first)
-                out[(i * nodes + j) * n + a] = total
+            here = i * block + a
+            first = x[here]
+            out[here] = first - x[here + block if i + one < count else a]
+            for j in range(one, nodes):
+                out[here + j * n] = -widths[i] * period * rates[i, j, a]
+            for k in range(one, nodes):
+                rise = x[here + k * n] - first
+                out[here] += end[k] * rise
+                for j in range(one, nodes):
+                    out[here + j * n] += derivative[j, k] * rise
+    for r in range(uintp(len(rows))):
+        out[count * block + r] = _offset(rows[r], x, anchor) - targets[r]
+
+
+@partial(inner_kernel, fastmath={"reassoc"})
+def _offset(row: Array, x: Array, anchor: Array) -> float:
+    total = 0.0
+    for i in range(len(row)):
+        total += row[i] * (x[i] - anchor[i])
+    return total

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,6 +31,8 @@ from bifkit.cycles.mesh import Mesh
 from bifkit.cycles.signature import signatures
 from bifkit.cycles.waves import shift_modes
 from bifkit.fields.scales import Scales
+from bifkit.lazy import lazy
+from bifkit.linalg import weighted
 from bifkit.linalg.matrices import Solver
 from bifkit.results.branch import End
 from bifkit.results.point import Point
@@ -55,7 +56,7 @@ class CycleData:
     #: How many nontrivial multipliers are 1 all along the curve.
     neutral: int = 0
     #: Each interval's share of the error (see `adaptation`), and the refinement that it was taken for.
-    shares: Array | None = None
+    shares: adaptation.Shares | None = None
     refinement: float = 1.0
     #: Further directions in which solutions lie, and in which the curve does not go.
     pins: Sequence[Array] = ()
@@ -64,12 +65,12 @@ class CycleData:
     #: Half of d^2x/ds^2, as the last step had it.
     bend: Array | None = None
 
-    @cached_property
+    @lazy
     def logs(self) -> ComplexArray:
         """The logarithms of the multipliers that can cross the unit circle, largest first."""
         return self.floquet.across(self.neutral)
 
-    @cached_property
+    @lazy
     def precise(self) -> Floquet:
         return precise_floquet(self.cycle) if self.cycle.flow.small else self.floquet
 
@@ -105,8 +106,13 @@ class CycleCurve(DefiningSystem):
         if self._prepared is None or self._prepared[0] is not origin:
             cycle = origin.data.cycle
             forcings, conditions = self.constraints(origin)
-            border = origin.tangent * origin.weights**2
-            equations = Collocation(cycle, self.free, forcings, [border, *conditions], origin.weights)
+            border = np.empty(len(origin.x))
+            weighted.lower(origin.tangent, origin.weights, 1.0, border)
+            equations = Collocation(
+                cycle, self.free, forcings, [border, *conditions], origin.weights, origin.x
+            )
+            if self._prepared is not None:
+                self._prepared[0].data.cycle.forget()
             self._prepared = origin, equations
         return self._prepared[1]
 
@@ -154,24 +160,20 @@ class CycleCurve(DefiningSystem):
 
     def node_at(self, solution: Solution, origin: Node, step: float) -> Node | None:
         """The node of a solution a step from `origin`; None if the step has outrun the mesh."""
-        with np.errstate(all="ignore"):
-            data = origin.data
-            shares = adaptation.shares(solution, data.refinement)
-            if step and data.shares is not None and not shares.max() < COARSE * max(data.shares.max(), 1.0):
-                return None
-            direction, *pins = self.directions(solution, origin)
-            neutral, shelter = len(solution.forces), max(data.shelter - abs(step), 0.0)
-            data = CycleData(
-                solution.cycle, solution.floquet, neutral, shares, data.refinement, pins, shelter
-            )
-            node = self.node(data, direction)
-            if node is not None and step > BENDING:
-                turn = solution.unshifted(node.tangent - origin.tangent)
-                data.bend = (turn - node.tangent * (turn * node.weights).dot(node.tangent * node.weights)) / (
-                    2 * step
-                )
-            self._latest = node, solution
-            return node
+        data = origin.data
+        shares = adaptation.shares(solution, data.refinement)
+        if step and data.shares is not None and not shares.largest < COARSE * max(data.shares.largest, 1.0):
+            return None
+        direction, *pins = self.directions(solution, origin)
+        neutral, shelter = len(solution.forces), max(data.shelter - abs(step), 0.0)
+        data = CycleData(solution.cycle, solution.floquet, neutral, shares, data.refinement, pins, shelter)
+        node = self.node(data, direction, solution.x)
+        if node is not None and step > BENDING:
+            data.bend = solution.unshifted(node.tangent - origin.tangent)
+            weighted.reject(data.bend, node.tangent, node.weights)
+            data.bend /= 2 * step
+        self._latest = node, solution
+        return node
 
     def settle(self, cycle: Cycle, direction: Array, pins: Sequence[Array] = ()) -> Node | None:
         """The node nearest a converged cycle, with its tangent on the side of `direction`."""
@@ -187,23 +189,21 @@ class CycleCurve(DefiningSystem):
                 replace(origin.data, cycle=linear.cycle, floquet=linear.floquet, bend=None), direction
             )
 
-    def node(self, data: CycleData, direction: Array) -> Node | None:
+    def node(self, data: CycleData, direction: Array, x: Array | None = None) -> Node | None:
         """The node of a cycle, with its tangent along `direction`, which may leave out trailing zeros."""
         cycle, box = data.cycle, self.box
-        parameters = cycle.p[self.free]
-        x = np.concatenate([cycle.x, parameters])
-        weights = np.concatenate([cycle.metric, 1 / box.scale(parameters)]) if box else cycle.metric
+        parameters = [cycle.p.item(index) for index in self.free]
+        x = np.concatenate([cycle.x, parameters]) if x is None else x
+        weights = np.concatenate((cycle.metric, box.weights(parameters))) if box else cycle.metric
         if len(direction) != len(x):
             direction = np.append(direction, np.zeros(len(x)))[: len(x)]
-        weighted = direction * weights
-        length = math.sqrt(weighted @ weighted)
-        if not 0 < length < math.inf or not math.isfinite(data.floquet.logs.real.sum()):
+        length = weighted.length(direction, weights)
+        if not 0 < length < math.inf or not math.isfinite(sum(data.floquet.logs.tolist()).real):
             return None
-        turn = weighted[-1] / length if box else 0.0
+        turn = direction.item(-1) * weights.item(-1) / length if box else 0.0
         tests, noise = indicators(data.logs, turn, log_noise(data.floquet), cycle.sizes.amplitude)
         node = Node(x, direction / length, weights, tests, noise, data=data)
-        values = zip(parameters.tolist(), box.ranges.values(), strict=True) if box else ()
-        if len(self.bounds) or not all(low <= value <= high for value, (low, high) in values):
+        if len(self.bounds) or (box and not box.holds(parameters)):
             node.inside = bool(self.margins(node).min() >= -BOUND_SLACK)
         return node
 
@@ -213,13 +213,13 @@ class CycleCurve(DefiningSystem):
             return node
         refinement = adaptation.refinement_for(data.cycle.flow, data.floquet, data.refinement)
         if refinement != data.refinement:
-            shares = data.shares * (data.refinement / refinement) ** (1 / (self.flow.degree + 1))
+            shares = data.shares.times((data.refinement / refinement) ** (1 / (self.flow.degree + 1)))
             node.data = data = replace(data, shares=shares, refinement=refinement)
         if adaptation.adequate(data.cycle, data.shares):
             return node
         return (
             self.remeshed(
-                node, cornered(data.cycle, adaptation.adapted(self.flow, data.cycle.mesh, data.shares))
+                node, cornered(data.cycle, adaptation.adapted(self.flow, data.cycle.mesh, data.shares.each))
             )
             or node
         )
@@ -233,7 +233,7 @@ class CycleCurve(DefiningSystem):
 
     def longest_step(self, node: Node) -> float:
         cycle = node.data.cycle
-        times = slice(cycle.values.size, len(cycle.x))
+        times = slice(cycle.values.size, len(node.x) - len(self.free))
         shrinking = -float((node.tangent[times] / node.x[times]).min()) if cycle.mesh.moves else -growth(node)
         return SHRINKAGE / shrinking if shrinking > 0 else np.inf
 
@@ -291,4 +291,4 @@ class CycleCurve(DefiningSystem):
 def growth(node: Node) -> float:
     """d log T / ds."""
     cycle = node.data.cycle
-    return float(node.tangent[cycle.values.size]) / cycle.period
+    return node.tangent.item(cycle.values.size) / cycle.period

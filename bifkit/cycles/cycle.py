@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import groupby
 
 import numpy as np
-from numpy.typing import NDArray
+from numba import uintp
 
 from bifkit.arrays import Array
-from bifkit.cycles.mesh import Mesh, Rule
+from bifkit.cycles.mesh import Mesh
 from bifkit.cycles.stages import Band
 from bifkit.errors import InputError
 from bifkit.fields.vector_field import VectorField
-from bifkit.linalg.kernel import kernel
+from bifkit.lazy import lazy
+from bifkit.linalg.kernel import kernel, short_loops
 
 #: Up to this many unknowns a high degree and a fine mesh cost little. Beyond it their cubes count.
 SMALL_SYSTEM = 12
@@ -35,8 +34,6 @@ LOG_STEP = 30.0
 #: The weights of the relative change in the period, and in the durations of the intervals, beside that of the
 #: orbit. They let the period grow by a third in the longest step, so a homoclinic orbit is neared quickly.
 PERIOD_WEIGHT, DURATION_WEIGHT = 0.06, 0.12
-#: About so many values are stacked at a time, which keeps the work in the processor's cache.
-STACKED = 20_000
 #: Higher degrees lose more to rounding than they gain.
 DEGREES = range(2, 8)
 
@@ -65,7 +62,7 @@ class Flow:
         self.intervals = intervals
         self.degree = degree or (6 if self.small else 4)
 
-    @cached_property
+    @lazy
     def populations(self) -> Array:
         """Which unknowns stay zero once they are zero, judged at a state and parameters of no special kind."""
         field, random = self.field, np.random.default_rng(0)
@@ -74,7 +71,7 @@ class Flow:
         states = self.scale * random.uniform(0.3, 0.6, field.size) * (1 - np.eye(field.size))
         return field.rates(states, field.parameters * random.uniform(1.01, 1.02)).diagonal() == 0
 
-    @cached_property
+    @lazy
     def band(self) -> Band:
         """Where J has entries, at any of a few states of no special kind."""
         field, random = self.field, np.random.default_rng(0)
@@ -98,13 +95,13 @@ class Flow:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Sizes:
     """The units in which a cycle is measured."""
 
     #: For each unknown, its typical size or its greatest on the cycle.
     scale: Array
-    #: The same for each (interval, unknown), or less where an unknown that keeps its sign is small.
+    #: The same for each (unknown, interval), or less where an unknown that keeps its sign is small.
     units: Array
     #: The range of each unknown: what an error is compared with, unless its unit is smaller.
     spans: Array
@@ -112,11 +109,11 @@ class Sizes:
     amplitude: float
     #: The populations that fall by orders of magnitude.
     dips: list[int]
-    #: Which unknowns are zero but for rounding.
-    absent: NDArray[np.bool_]
+    #: The unknowns that are zero but for rounding.
+    absent: list[int]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Cycle:
     """u(t) = values(t / period), exact or approximate."""
 
@@ -126,60 +123,61 @@ class Cycle:
     period: float
     p: Array
 
-    @cached_property
+    @lazy
     def sizes(self) -> Sizes:
         flow, (count, _, n) = self.flow, self.values.shape
-        scale, units, spans, depths = np.empty(n), np.empty((count, n)), np.empty(n), np.empty(n)
-        amplitude = _measure(self.values, flow.scale, flow.populations, scale, units, spans, depths)
-        return Sizes(scale, units, spans, amplitude, (depths < DIP).nonzero()[0].tolist(), depths > 1)
+        units, table = np.empty((n, count)), np.empty((3, n))
+        amplitude = _measure(self.values, flow.scale, flow.populations, units, table)
+        dips, absent = [], []
+        for place, depth in enumerate(table[2].tolist()):
+            if depth < DIP:
+                dips.append(place)
+            elif depth > 1:
+                absent.append(place)
+        return Sizes(table[0], units, table[1], amplitude, dips, absent)
 
-    @cached_property
+    @lazy
     def rates(self) -> Array:
         return self.flow.rates(self.values, self.p)
 
-    @cached_property
+    @lazy
     def mean(self) -> Array:
         return self.mesh.mean(self.values)
 
-    @cached_property
+    @lazy
     def weights(self) -> Array:
         """The weights of the norm of a change in `values`: its root mean square, in scaled units.
 
         Every interval counts alike, so a spike counts for its shape and not for its short duration.
         """
-        roots = self.mesh.rule.roots * (self.flow.share / len(self.values)) ** 0.5
-        return (roots / self.sizes.scale).repeat(len(self.values), axis=0)
+        return self.shaped(self.metric)
 
-    @cached_property
+    @lazy
     def durations(self) -> Array:
         return self.period * self.mesh.widths
 
-    @cached_property
+    @lazy
     def velocities(self) -> Array:
         """du/dt of the polynomials. Unlike `rates`, it does not magnify their error in a stiff system."""
-        return self.mesh.rule.derivative @ self.values / self.durations[:, None, None]
+        velocities = np.empty(self.values.shape)
+        _differentiate(self.mesh.rule.derivative, self.mesh.widths, self.period, self.values, velocities)
+        return velocities
 
-    @cached_property
-    def phase(self) -> Array:
-        """The row that measures a shift in time: <du, u'>, to some scale."""
-        return (self.velocities * self.weights * self.weights).ravel()
-
-    @cached_property
+    @lazy
     def x(self) -> Array:
         """The unknowns: the values, the period and, if the mesh moves, the durations of its intervals."""
         return np.concatenate(
             [self.values.ravel(), [self.period], self.durations[: len(self.mesh) * self.mesh.moves]]
         )
 
-    @cached_property
+    @lazy
     def metric(self) -> Array:
         """The weights of the norm of a change in x."""
-        parts = [self.weights.ravel(), np.array([PERIOD_WEIGHT / self.period])]
-        if self.mesh.moves:
-            parts.append(
-                DURATION_WEIGHT * min(self.sizes.amplitude, 1.0) / len(self.mesh) ** 0.5 / self.durations
-            )
-        return np.concatenate(parts)
+        mesh, sizes = self.mesh, self.sizes
+        metric = np.empty(self.values.size + 1 + len(self.values) * mesh.moves)
+        pace = min(sizes.amplitude, 1.0) if mesh.moves else -1.0
+        _weigh(mesh.rule.roots, self.flow.share, sizes.scale, mesh.widths, self.period, pace, metric)
+        return metric
 
     def shaped(self, x: Array) -> Array:
         """The values at the head of x, or of a change in it."""
@@ -209,8 +207,13 @@ class Cycle:
 
     def nudged(self, other: Cycle) -> Cycle:
         """`other`, which differs from this cycle by a converged update, in the units of this one."""
-        vars(other).update(sizes=self.sizes)
+        other.sizes = self.sizes
         return other
+
+    def forget(self) -> None:
+        """Free the large arrays that can be computed again."""
+        for name in ("rates", "velocities", "metric", "weights"):
+            self.__dict__.pop(name, None)
 
     def on(self, mesh: Mesh) -> Cycle:
         """The same function on another mesh."""
@@ -220,19 +223,6 @@ class Cycle:
         return Cycle(
             self.flow, self.mesh.doubled(), np.concatenate([self.values] * 2), 2 * self.period, self.p
         )
-
-
-def stacked(cycles: Sequence[Cycle]) -> Iterator[tuple[Rule, Array, Array]]:
-    """The rule, the widths and the values of each run of cycles of one size, to be treated at once."""
-    for _, run in groupby(cycles, lambda cycle: len(cycle.values)):
-        alike = list(run)
-        count = 1 + STACKED // alike[0].values.size
-        for part in (alike[first : first + count] for first in range(0, len(alike), count)):
-            yield (
-                part[0].mesh.rule,
-                np.array([c.mesh.widths for c in part]),
-                np.array([c.values for c in part]),
-            )
 
 
 def advance(values: Array, change: Array, dips: list[int]) -> Array:
@@ -253,40 +243,74 @@ def advance(values: Array, change: Array, dips: list[int]) -> Array:
 
 
 @kernel
-def _measure(
-    values: Array, typical: Array, populations: Array, scale: Array, units: Array, spans: Array, depths: Array
-) -> float:
-    """Fill in the arrays of `Sizes`, and return the amplitude.
+def _measure(values: Array, typical: Array, populations: Array, units: Array, table: Array) -> float:
+    """Fill in the units and a row each of scales, spans and depths, and return the amplitude.
 
     The depth is a population's least unit over its greatest, 1 for another unknown and inf for an absent one.
     """
-    count, nodes, n = values.shape
+    short_loops()
+    count, nodes, n = uintp(len(values)), uintp(values.shape[1]), uintp(values.shape[2])
     amplitude = 0.0
     for a in range(n):
-        low = high = values[0, 0, a]
-        for i in range(count):
-            largest = abs(values[(i + 1) % count, 0, a])
+        low = high = following = values[0, 0, a]
+        for back in range(count):
+            i = count - uintp(1) - back
+            least = most = following
             for j in range(nodes):
                 value = values[i, j, a]
-                low, high = (value if value < low else low), (value if value > high else high)
-                largest = abs(value) if abs(value) > largest else largest
-            units[i, a] = largest
+                least, most = (value if value < least else least), (value if value > most else most)
+            units[a, i], following = (most if most > -least else -least), values[i, 0, a]
+            low, high = (least if least < low else low), (most if most > high else high)
         peak = high if high > -low else -low
-        scale[a], spans[a], depths[a] = (peak if peak > typical[a] else typical[a]), high - low, 1.0
+        scale, depth = (peak if peak > typical[a] else typical[a]), 1.0
         floor = STATE_FLOOR if low * high > 0 else 1.0
         if populations[a]:
             floor = POPULATION_FLOOR
-        if peak <= ABSENT * scale[a]:
-            floor, depths[a] = 1.0, np.inf
+        if peak <= ABSENT * scale:
+            floor, depth = 1.0, math.inf
+        least = math.inf
         for i in range(count):
-            if not units[i, a] > floor * scale[a]:
-                units[i, a] = floor * scale[a]
-            if populations[a] and floor < 1 and units[i, a] < depths[a] * peak:
-                depths[a] = units[i, a] / peak
-        if spans[a] > amplitude * scale[a]:
-            amplitude = spans[a] / scale[a]
+            units[a, i] = units[a, i] if units[a, i] > floor * scale else floor * scale
+            least = units[a, i] if units[a, i] < least else least
+        if populations[a] and floor < 1 and least < peak:
+            depth = least / peak
+        table[0, a], table[1, a], table[2, a] = scale, high - low, depth
+        if high - low > amplitude * scale:
+            amplitude = (high - low) / scale
     for a in range(n):
-        least = (QUIET * amplitude if QUIET * amplitude > STILL else STILL) * scale[a]
-        if spans[a] < least:
-            spans[a] = least
+        least = (QUIET * amplitude if QUIET * amplitude > STILL else STILL) * table[0, a]
+        if table[1, a] < least:
+            table[1, a] = least
     return amplitude
+
+
+@kernel
+def _differentiate(derivative: Array, widths: Array, period: float, values: Array, out: Array) -> None:
+    short_loops()
+    count, nodes, n = uintp(len(values)), uintp(values.shape[1]), uintp(values.shape[2])
+    for i in range(count):
+        speed = 1.0 / (period * widths[i])
+        for j in range(nodes):
+            for a in range(n):
+                total = 0.0
+                for k in range(uintp(1), nodes):
+                    total += derivative[j, k] * (values[i, k, a] - values[i, 0, a])
+                out[i, j, a] = speed * total
+
+
+@kernel
+def _weigh(
+    roots: Array, share: float, scale: Array, widths: Array, period: float, pace: float, out: Array
+) -> None:
+    """The weights of the values and of the period; and with a `pace`, those of the durations."""
+    short_loops()
+    count, nodes, n = uintp(len(widths)), uintp(len(roots)), uintp(len(scale))
+    block = nodes * n
+    for j in range(nodes):
+        for a in range(n):
+            weight = roots[j] * math.sqrt(share / count) / scale[a]
+            for i in range(count):
+                out[i * block + j * n + a] = weight
+    out[count * block] = PERIOD_WEIGHT / period
+    for i in range(count if pace >= 0 else uintp(0)):
+        out[count * block + uintp(1) + i] = DURATION_WEIGHT * pace / math.sqrt(count) / (period * widths[i])

@@ -34,7 +34,11 @@ def is_stable(floquet: Floquet, neutral: int) -> bool:
 
 def present(cycle: Cycle) -> Array:
     """The cycle's values, with exact zeros for an unknown that is rounding noise all round it."""
-    return np.where(cycle.sizes.absent, 0.0, cycle.values) if cycle.sizes.absent.any() else cycle.values
+    if not cycle.sizes.absent:
+        return cycle.values
+    values = cycle.values.copy()
+    values[..., cycle.sizes.absent] = 0.0
+    return values
 
 
 def observed(cycle: Cycle) -> Array:

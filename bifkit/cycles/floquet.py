@@ -13,17 +13,22 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
+from numba import uintp
 from numpy.typing import NDArray
 
 from bifkit.arrays import Array, ComplexArray
-from bifkit.cycles.condensation import IntervalMaps
+from bifkit.cycles.condensation import Condensation
 from bifkit.cycles.corners import Corners
 from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.mesh import radau
-from bifkit.linalg.kernel import kernel
+from bifkit.cycles.stages import Stages
+from bifkit.lazy import lazy
+from bifkit.linalg.kernel import kernel, short_loops
 from bifkit.linalg.periodic_schur import log_eigenvalues
 
 #: The relative error allowed to the fastest mode on one interval: along a branch, and at a reported point.
@@ -42,7 +47,7 @@ AMPLIFYING = 8.0
 LARGEST_LOG = 700.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Floquet:
     #: The logarithm of the trivial multiplier.
     trivial: complex
@@ -54,12 +59,12 @@ class Floquet:
     #: The largest duration of an interval times its fastest rate.
     stiffness: float = 0.0
 
-    @cached_property
+    @lazy
     def error(self) -> float:
         """The trivial multiplier's distance from 1, which estimates the error of the cycle and the rest."""
         return abs(self.trivial) if math.isfinite(abs(self.trivial)) else math.inf
 
-    @cached_property
+    @lazy
     def multipliers(self) -> ComplexArray:
         """All of them, by falling modulus."""
         return multipliers([self])[0]
@@ -88,19 +93,27 @@ def reach(degree: int, error: float) -> float:
     return (error / constant) ** (1 / (2 * degree + 1))
 
 
-def local_rates(jacobians: Array) -> Array:
-    """For each interval, an estimate of the spectral radius of J that does not depend on the units."""
-    rates = np.empty(len(jacobians))
-    _local_rates(jacobians, rates)
-    return rates
+class Speeds(NamedTuple):
+    """The duration of each interval times the fastest rate of the linearised flow, and the largest of these."""
+
+    each: Array
+    fastest: float
+
+
+def local_speeds(cycle: Cycle, jacobians: Array) -> Speeds:
+    speeds = np.empty(len(jacobians))
+    return Speeds(speeds, _local_speeds(jacobians, cycle.mesh.widths, cycle.period, speeds))
 
 
 @kernel
-def _local_rates(jacobians: Array, rates: Array) -> None:
-    count, nodes, n, _ = jacobians.shape
-    for i in range(count):
+def _local_speeds(jacobians: Array, widths: Array, period: float, speeds: Array) -> float:
+    """The rate is an estimate of the spectral radius of J that does not depend on the units."""
+    short_loops()
+    nodes, n, fastest = jacobians.shape[1], uintp(jacobians.shape[2]), 0.0
+    for i in range(len(speeds)):
         largest = 0.0
-        for j in range(0, nodes, 2):
+        for half in range((nodes + 1) // 2):
+            j = uintp(2 * half)
             for a in range(n):
                 total = 0.0
                 for b in range(n):
@@ -108,45 +121,38 @@ def _local_rates(jacobians: Array, rates: Array) -> None:
                         total += abs(jacobians[i, j, a, b] * jacobians[i, j, b, a])
                 total = abs(jacobians[i, j, a, a]) + math.sqrt(total)
                 largest = total if not total <= largest else largest
-        rates[i] = largest
+        speeds[i] = largest * period * widths[i]
+        fastest = speeds[i] if not speeds[i] <= fastest else fastest
+    return fastest
 
 
-def floquet(cycle: Cycle, speeds: Array, own: IntervalMaps | None = None, lag: float = 0.0) -> Floquet:
-    """The multipliers of a cycle: from its `own` maps where they will do, and without them, precisely.
-
-    `speeds` is each interval's duration times its fastest rate.
-    """
-    degree, n = cycle.mesh.rule.degree, cycle.flow.field.size
-    limit, fastest = reach(degree, PRECISE if own is None else ROUTINE), speeds.max()
-    directions, corners = (
-        _flow_directions(cycle, speeds, fastest),
-        Corners(cycle) if cycle.mesh.corners else None,
-    )
+def floquet(cycle: Cycle, local: Speeds, own: Condensation | None = None, lag: float = 0.0) -> Floquet:
+    """The multipliers of a cycle: from its `own` maps where they will do, and without them, precisely."""
+    (speeds, fastest), degree, n = local, cycle.mesh.rule.degree, cycle.flow.field.size
+    limit, directions = reach(degree, PRECISE if own is None else ROUTINE), _flow_directions(cycle, local)
+    corners = Corners(cycle) if cycle.mesh.corners else None
     if corners is not None:
+        directions = directions.copy()
         directions[corners.edges] = corners.before
     if own is not None and (fastest <= limit or n == 2 or (not cycle.flow.small and _damped(degree, speeds))):
-        logs = log_eigenvalues(own.transitions, directions / own.units)
+        logs = log_eigenvalues(own.maps, np.divide(directions, own.stages.units.T, order="C"))
     else:
         budget = (PRECISE_STEPS if own is None else ROUTINE_STEPS) * min(4 / n, 1.0) ** 2
         pieces, growths, enough = _pieces(cycle, speeds, limit, budget)
-        logs, lag = (
-            _by_shorter_steps(cycle, directions, pieces, growths, corners),
-            lag if enough or n == 2 else 1.0,
-        )
+        logs = _by_shorter_steps(cycle, directions, pieces, growths, corners)
+        lag = lag if enough or n == 2 else 1.0
     if not cycle.sizes.amplitude:  # At a Hopf point there is no flow to tell the trivial one by.
-        logs = logs[np.argsort(np.abs(logs))]
-        logs[:2] = 0.0
+        logs = [0j, 0j, *sorted(logs, key=abs)[2:]]
     elif n == 2 and fastest > limit:
         logs[1] = _liouville(cycle, corners)
-    others = logs[1:]
-    return Floquet(complex(logs[0]), np.sort(others)[::-1], lag, fastest)
+    others = sorted(logs[1:], key=attrgetter("real", "imag"), reverse=True)
+    return Floquet(complex(logs[0]), np.array(others, complex), lag, fastest)
 
 
 def precise_floquet(cycle: Cycle) -> Floquet:
     """The multipliers of a cycle that is reported by itself, each right in relative terms if it can be."""
     with np.errstate(all="ignore"):
-        rates = local_rates(cycle.flow.jacobians(cycle.values, cycle.p))
-        return floquet(cycle, rates * cycle.durations)
+        return floquet(cycle, local_speeds(cycle, cycle.flow.jacobians(cycle.values, cycle.p)))
 
 
 def _damped(degree: int, speeds: Array) -> bool:
@@ -163,11 +169,11 @@ def _liouville(cycle: Cycle, corners: Corners | None) -> float:
     return float(cycle.period * cycle.mesh.mean(traces)[0] + jumps)
 
 
-def _flow_directions(cycle: Cycle, speeds: Array, fastest: float) -> Array:
+def _flow_directions(cycle: Cycle, speeds: Speeds) -> Array:
     """du/dt at the mesh points: f there, whose fast part is taken from the slope of the orbit instead."""
-    directions = cycle.rates[:, 0] * bool(cycle.sizes.amplitude)
-    if fastest > STIFF and cycle.flow.small:
-        stiff = speeds > STIFF
+    directions = cycle.rates[:, 0] if cycle.sizes.amplitude else np.zeros_like(cycle.values[:, 0])
+    if speeds.fastest > STIFF and cycle.flow.small:
+        stiff, directions = speeds.each > STIFF, directions.copy()
         slopes = cycle.velocities[stiff, 0]
         jacobians = cycle.flow.jacobians(cycle.values[stiff, 0], cycle.p)
         short = jacobians * (cycle.durations[stiff] / STIFF)[:, None, None]
@@ -203,10 +209,10 @@ def _pieces(cycle: Cycle, speeds: Array, limit: float, budget: float) -> tuple[N
 
 def _by_shorter_steps(
     cycle: Cycle, directions: Array, pieces: NDArray[np.int_], growths: Array, corners: Corners | None
-) -> ComplexArray:
+) -> list[complex]:
     """Within an interval the flow's direction is left to the maps, unless they would amplify its error."""
     fine = cycle.on(cycle.mesh.divided(pieces, radau(cycle.mesh.rule.degree)))
-    units = np.repeat(cycle.sizes.units, pieces, axis=0)
+    units = np.repeat(cycle.sizes.units, pieces, axis=1)
     firsts = np.cumsum(pieces) - pieces
     if (
         corners is not None
@@ -214,11 +220,12 @@ def _by_shorter_steps(
         fine.values[firsts[corners.edges] - 1, -1] = corners.arriving
     jacobians = fine.flow.jacobians(fine.values, fine.p)
     jumps = (firsts[corners.edges], corners.saltations(0)) if corners else None
-    maps = IntervalMaps(
-        fine.mesh, fine.period, jacobians, np.empty((0, *fine.values.shape)), units, fine.flow.band, jumps
+    stages = Stages(
+        fine.mesh, fine.period, jacobians, np.empty((0, *fine.values.shape)), units, fine.flow.band
     )
-    known = np.zeros(units.shape)
+    maps = Condensation(stages, np.empty((0, fine.values.size)), jumps).maps
+    known = np.zeros(maps.shape[:2])
     long = np.repeat(growths > AMPLIFYING, pieces)
-    known[long] = cycle.mesh.evaluate(cycle.velocities, fine.mesh.edges[:-1][long]) / units[long]
-    known[firsts] = directions / cycle.sizes.units
-    return log_eigenvalues(maps.transitions, known)
+    known[long] = cycle.mesh.evaluate(cycle.velocities, fine.mesh.edges[:-1][long]) / units.T[long]
+    known[firsts] = directions / cycle.sizes.units.T
+    return log_eigenvalues(maps, known)

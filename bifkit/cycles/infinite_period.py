@@ -42,7 +42,7 @@ def infinite_period(system: CycleCurve, nodes: list[Node]) -> Event | None:
     cycle, rate = node.data.cycle, growth(node)
     if rate <= 0:
         return None
-    slope = float(node.tangent[-1] * node.weights[-1]) / rate if system.box else 0.0
+    slope = node.tangent.item(-1) * node.weights.item(-1) / rate if system.box else 0.0
     deep = _depth(cycle) < DEEP
     window = _window(nodes, SPAN) if abs(slope) < 2 * NEAR_FOLD or deep else []
     if not window or (np.abs(cycle.sizes.spans / window[0].data.cycle.sizes.spans - 1) > SAME_EXTENT).any():
@@ -77,9 +77,12 @@ def least_speed(cycle: Cycle) -> float:
 def runaway(nodes: list[Node], reach: float = HUGE, depth: float = DEEPEST) -> End | None:
     """The end of a branch that has outgrown every limit without arriving anywhere."""
     cycle, first = nodes[-1].data.cycle, nodes[0].data.cycle
-    if (cycle.sizes.scale > reach * first.sizes.scale).any():
+    if any(
+        now > reach * then
+        for now, then in zip(cycle.sizes.scale.tolist(), first.sizes.scale.tolist(), strict=True)
+    ):
         return End("unbounded", "grows without bound")
-    if _depth(cycle) < depth * _depth(first) ** (depth > DEEPEST):
+    if cycle.sizes.dips and _depth(cycle) < depth * _depth(first) ** (depth > DEEPEST):
         return End("unbounded", f"is not followed beyond a population of {_depth(cycle):.0e} times its scale")
     if cycle.period > LONGEST * first.period:
         return End("unbounded", "has a period that grows without bound")
@@ -88,7 +91,7 @@ def runaway(nodes: list[Node], reach: float = HUGE, depth: float = DEEPEST) -> E
 
 def _depth(cycle: Cycle) -> float:
     sizes = cycle.sizes
-    return float((sizes.units[:, sizes.dips] / sizes.scale[sizes.dips]).min()) if sizes.dips else 1.0
+    return float((sizes.units[sizes.dips].min(axis=1) / sizes.scale[sizes.dips]).min()) if sizes.dips else 1.0
 
 
 def _window(nodes: list[Node], span: float) -> list[Node]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from bifkit.arrays import Array
+from bifkit.lazy import lazy
 
 #: The share of an interval that its left end has in integrals. It is there so that no unknown weighs nothing.
 END_WEIGHT = 1e-6
@@ -34,8 +35,8 @@ class Rule:
         self.end_slopes = np.array([self.derivative[0], self.end @ self.derivative])
         exponents = np.arange(1, self.degree + 2)
         self.weights = ((0.5**exponents - (-0.5) ** exponents) / exponents) @ self.coefficients
-        #: The roots of positive weights for norms, shaped to multiply a function on a mesh.
-        self.roots = np.sqrt(self.weights + END_WEIGHT)[None, :, None]
+        #: The roots of positive weights for norms.
+        self.roots = np.sqrt(self.weights + END_WEIGHT)
 
     def basis(self, t: Array) -> Array:
         """A row for each t that takes the values to the value there."""
@@ -54,7 +55,7 @@ def radau(degree: int) -> Rule:
     return Rule((np.sort(legendre.legroots([0] * (degree - 1) + [-1, 1])) + 1) / 2)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Mesh:
     """Intervals of one period. A function on it is an array (interval, node of the rule, component)."""
 
@@ -78,16 +79,24 @@ class Mesh:
     def __len__(self) -> int:
         return len(self.widths)
 
-    @cached_property
+    @lazy
     def edges(self) -> Array:
         return np.concatenate([[0.0], self.widths.cumsum()])
 
-    @cached_property
+    @lazy
+    def smooth(self) -> NDArray[np.bool_]:
+        """Which edges lie on no corner."""
+        smooth = np.ones(len(self), bool)
+        for edge, _ in self.corners:
+            smooth[edge] = False
+        return smooth
+
+    @lazy
     def times(self) -> Array:
         """The time of each (interval, node)."""
         return self.edges[:-1, None] + self.widths[:, None] * self.rule.nodes
 
-    @cached_property
+    @lazy
     def quadrature(self) -> Array:
         """The weight of each (interval, node) in an integral over the period."""
         return self.widths[:, None] * self.rule.weights

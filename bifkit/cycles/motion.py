@@ -18,7 +18,7 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.cycles.corners import Corners
 from bifkit.cycles.cycle import Cycle
-from bifkit.linalg.kernel import kernel
+from bifkit.linalg.kernel import kernel, short_loops
 
 #: How much more the condition that holds an edge on its corner weighs than all the others.
 HELD = 1e7
@@ -77,6 +77,7 @@ def _fit(
     out: Array,
 ) -> None:
     """out = B (A^T B)^-1 A^T y, where column i of A, and of B, is a function times the hat at edge i."""
+    short_loops()
     count, _, n = test.shape
     durations = test.size + 1
     diagonal, coupling, load, first = work[0], work[1], work[2], work[3]

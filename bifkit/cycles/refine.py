@@ -61,7 +61,7 @@ def converged_cycle(guess: Cycle, *, isolated: bool = False) -> tuple[Solution, 
     with np.errstate(all="ignore"):
         equations = pinned(guess, [])
         rough = equations.linearised(equations.anchor, guess)
-        if not np.isfinite(rough.speeds).all():
+        if not np.isfinite(rough.speeds.each).all():
             return None
         near = NEAR_ONE + 10 * min(rough.floquet.error, NEAR_ONE)
         suspects = int((np.abs(rough.floquet.across(len(equations.forcings))) < near).sum())

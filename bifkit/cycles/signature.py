@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from numba import uintp
 
 from bifkit.arrays import Array
-from bifkit.cycles.cycle import PERIOD_WEIGHT, Cycle, Flow, stacked
-from bifkit.cycles.mesh import Rule
+from bifkit.cycles.cycle import PERIOD_WEIGHT, Cycle
+from bifkit.linalg.kernel import kernel, short_loops
 
 
 def signatures(cycles: Sequence[Cycle]) -> Array:
@@ -18,7 +20,10 @@ def signatures(cycles: Sequence[Cycle]) -> Array:
     mean and its deviations in space and in time, which no shift or reflection changes.
     """
     flow = cycles[0].flow
-    means, variances, areas = np.concatenate([_moments(flow, *stack) for stack in stacked(cycles)], axis=1)
+    means, variances, areas = moments = np.empty((3, len(cycles), flow.field.size))
+    for row, cycle in enumerate(cycles):
+        rule = cycle.mesh.rule
+        _moments(rule.weights, rule.derivative, cycle.mesh.widths, cycle.values, flow.scale, moments, row)
     if flow.slides:
         centres, spreads = (
             np.array([flow.field.nodal_direction(row, cycles[0].p) for row in rows])  # type: ignore[attr-defined]
@@ -35,15 +40,25 @@ def signatures(cycles: Sequence[Cycle]) -> Array:
     return np.hstack([np.arcsinh(np.hstack(parts)), periods])
 
 
-def _moments(flow: Flow, rule: Rule, widths: Array, values: Array) -> Array:
-    count, n = len(values), values.shape[-1]
-    quadrature = (widths[:, :, None] * rule.weights).reshape(count, 1, -1)
-    mean = quadrature @ values.reshape(count, -1, n)
-    swing = values - mean[:, None]
-    slopes = (rule.weights[:, None] * rule.derivative @ swing).reshape(count, -1, n)
-    swing = swing.reshape(count, -1, n)
-    before = np.arange(-1, n - 1)
-    areas = np.einsum("ijk,ijk->ik", swing, slopes[:, :, before]) / (
-        2 * np.pi * flow.scale * flow.scale[before]
-    )
-    return np.array([mean[:, 0] / flow.scale, (quadrature @ swing**2)[:, 0] / flow.scale**2, areas])
+@kernel
+def _moments(
+    weights: Array, derivative: Array, widths: Array, values: Array, scale: Array, out: Array, row: int
+) -> None:
+    """The mean, the variance and the area of each scaled unknown, into out[:, row]."""
+    short_loops()
+    count, nodes, n, one = uintp(len(values)), uintp(values.shape[1]), uintp(values.shape[2]), uintp(1)
+    for a in range(n):
+        mean = variance = area = 0.0
+        before = a - one if a else n - one
+        for i in range(count):
+            for j in range(one, nodes):
+                mean += widths[i] * weights[j] * values[i, j, a]
+        for i in range(count):
+            for j in range(one, nodes):
+                slope, swing = 0.0, values[i, j, a] - mean
+                for k in range(one, nodes):
+                    slope += derivative[j, k] * (values[i, k, before] - values[i, 0, before])
+                variance += widths[i] * weights[j] * swing * swing
+                area += weights[j] * swing * slope
+        out[0, row, a], out[1, row, a] = mean / scale[a], variance / (scale[a] * scale[a])
+        out[2, row, a] = area / (2 * math.pi * scale[a] * scale[before])

@@ -8,8 +8,7 @@ where D differentiates. Solving them gives dU = F (dU[0], dq) + a part that is l
 solved in its own units, so a population of 1e-30 keeps its relative accuracy.
 
 With the m values of each unknown side by side, the matrix has the band of J. One kernel factorises it for
-small systems and for the narrow bands of a grid, all intervals in step, so that its innermost loops are long.
-Large full matrices go to LAPACK.
+small systems and for the narrow bands of a grid, an interval in each lane. Large full matrices go to LAPACK.
 """
 
 from __future__ import annotations
@@ -23,14 +22,13 @@ from scipy.linalg import lapack
 
 from bifkit.arrays import Array
 from bifkit.cycles.mesh import Mesh
-from bifkit.linalg.kernel import inner_kernel, kernel
+from bifkit.linalg.kernel import inner_kernel, kernel, short_loops
+from bifkit.linalg.lanes import LANES, held, set_product, subtract_product
 
 #: Beyond this half-width of the band, LAPACK does better on the full matrix, unless that is this much wider.
-WIDE_BAND, NARROW_SHARE = 40, 0.15
+WIDE_BAND, NARROW_SHARE = 60, 0.15
 #: Rows are exchanged only for a pivot below this share of its column. Exchanges cannot be vectorised.
 THRESHOLD = 0.05
-#: The length from which a vectorised loop runs at full speed.
-LANES = 48
 
 
 @dataclass(frozen=True)
@@ -65,192 +63,159 @@ class Band:
         return degree * self.reach > WIDE_BAND and self.reach > NARROW_SHARE * len(self.order)
 
 
-class BandedStages:
-    """`jacobians` is J at each (interval, node), `columns` holds the k functions C, and `units` is the size of
-    each (interval, unknown). `responses` is F for each (interval, node)."""
+class Stages:
+    """The factors of those equations, for J at each (interval, node) and the k functions C in `columns`.
+
+    `units` is the size of each (unknown, interval). Interval i is lane i % LANES of group i // LANES, and spare
+    lanes hold an interval of no width. Row m a + j - 1 is node j of unknown `order[a]`.
+    """
 
     def __init__(
         self, mesh: Mesh, period: float, jacobians: Array, columns: Array, units: Array, band: Band
     ) -> None:
-        (count, n), m = units.shape, mesh.rule.degree
-        half, width = max(m * band.reach, m - 1), n + len(columns)
-        self._units, self._order = units, band.order
-        self._factors, self._pivots = (
-            np.zeros((m * n, 3 * half + 1, count)),
-            np.empty((m * n, count + 1), np.uint64),
-        )
-        self.responses = np.zeros((count, m + 1, n, width))
-        spread = np.empty(count * (1 if width < LANES else 4 * -(-LANES // (2 * count))))
-        given = (mesh.rule.derivative, mesh.widths, period, jacobians, columns, units, band.order)
-        _factorise(
-            *given, self._factors, self._pivots, np.zeros((m * n, width * count)), spread, self.responses
-        )
+        (n, count), m = units.shape, mesh.rule.degree
+        groups, size, wide = -(-count // LANES), m * n, band.is_wide(m)
+        self.rule, self.units, self.order = mesh.rule, units, np.arange(n) if wide else band.order
+        #: The half-width of the band, and the step at which rows are exchanged: LAPACK's are all made first.
+        self.half, self.stride = (size, size) if wide else (max(m * band.reach, m - 1), 1)
+        #: L and U by (group, row, column - `start`, lane), with the reciprocals of the pivots.
+        self.factors = np.zeros((groups, size, min(3 * self.half + 1, size), LANES))
+        #: How far below each (group, row, lane) the row lies that it was exchanged with.
+        self.pivots = np.zeros((groups, size, LANES), np.uintp)
+        #: F by (group, row, column, lane).
+        self.responses = np.zeros((groups, size, n + len(columns), LANES))
+        if wide:
+            self._eliminate_by_lapack(mesh, period, jacobians, columns)
+        #: The furthest that U reaches beyond its diagonal, and whether any rows were exchanged.
+        self.upper, self.exchanged = (size, True) if wide else _eliminate(
+            mesh.rule.derivative, mesh.widths, period, jacobians, columns, units, self.order, self.half,
+            self.factors, self.pivots, self.responses, np.empty(LANES),
+        )  # fmt: skip
 
-    def solve(self, residuals: Array) -> Array:
-        """dU for the right-hand sides r, when dU[0] and dq are zero."""
-        values, work = np.zeros(residuals.shape), np.empty((len(self._factors), len(residuals)))
-        _substitute(self._factors, self._pivots, self._units, self._order, residuals, work, values)
-        return values
+    def _eliminate_by_lapack(self, mesh: Mesh, period: float, jacobians: Array, columns: Array) -> None:
+        (n, count), m, derivative = self.units.shape, mesh.rule.degree, mesh.rule.derivative
+        coupling, nodes = np.kron(np.eye(n), derivative[1:, 1:].T), np.arange(m)
+        sides = np.empty((n + len(columns), n, m))
+        sides[:n] = -np.eye(n)[:, :, None] * derivative[1:, 0]
+        for i in range(count):
+            width, unit, (group, lane) = mesh.widths[i], self.units[:, i], divmod(i, LANES)
+            transposed = coupling.copy()
+            blocks = jacobians[i, 1:].transpose(0, 2, 1) * (width * period * unit[:, None] / unit)
+            transposed.reshape(n, m, n, m)[:, nodes, :, nodes] -= blocks
+            factors, pivots, _ = lapack.dgetrf(transposed.T, overwrite_a=True)
+            sides[n:] = (width * columns[:, i, 1:] / unit).transpose(0, 2, 1)
+            self.responses[group, :, :, lane] = lapack.dgetrs(factors, pivots, sides.reshape(-1, m * n).T)[0]
+            np.fill_diagonal(factors, 1 / factors.diagonal())
+            self.factors[group, :, :, lane], self.pivots[group, :, lane] = factors, pivots - np.arange(m * n)
 
     def flips(self) -> int:
         """A count whose parity is the sign of the product of the determinants."""
-        diagonals = self._factors[:, self._factors.shape[1] // 3]
-        exchanges = self._pivots[:, :-1] != np.arange(len(diagonals))[:, None]
-        return int(np.count_nonzero(diagonals < 0) + np.count_nonzero(exchanges))
-
-
-class FullStages:
-    """The same for a large J without a narrow band."""
-
-    def __init__(
-        self, mesh: Mesh, period: float, jacobians: Array, columns: Array, units: Array, band: Band
-    ) -> None:
-        (count, n), m, derivative = units.shape, mesh.rule.degree, mesh.rule.derivative
-        self._units, self._factors, nodes = units, [], np.arange(m)
-        self.responses = np.zeros((count, m + 1, n, n + len(columns)))
-        self.responses[:, 0, :, :n] = np.eye(n)
-        coupling = np.kron(derivative[1:, 1:].T, np.eye(n))
-        sides = np.empty((n + len(columns), m, n))
-        for i, (width, unit) in enumerate(zip(mesh.widths, units, strict=True)):
-            transposed = coupling.copy()
-            blocks = jacobians[i, 1:].transpose(0, 2, 1) * (width * period * unit[:, None] / unit)
-            transposed.reshape(m, n, m, n)[nodes, :, nodes] -= blocks
-            factors, pivots, _ = lapack.dgetrf(transposed.T, overwrite_a=True)
-            sides[:n], sides[n:] = (
-                -derivative[1:, :1] * np.diag(1 / unit)[:, None],
-                width * columns[:, i, 1:] / unit,
-            )
-            solved = lapack.dgetrs(factors, pivots, sides.reshape(len(sides), -1).T, overwrite_b=True)[0]
-            self.responses[i, 1:] = solved.reshape(m, n, -1) * unit[:, None]
-            self._factors.append((factors, pivots))
-
-    def solve(self, residuals: Array) -> Array:
-        values = np.zeros(residuals.shape)
-        for value, residual, unit, factors in zip(values, residuals, self._units, self._factors, strict=True):
-            value[1:] = (
-                lapack.dgetrs(*factors, (residual[1:] / unit).ravel())[0].reshape(-1, len(unit)) * unit
-            )
-        return values
-
-    def flips(self) -> int:
-        swaps = (np.count_nonzero(pivots != np.arange(len(pivots))) for _, pivots in self._factors)
-        return int(sum(swaps) + sum(np.count_nonzero(factors.diagonal() < 0) for factors, _ in self._factors))
+        _, size, stored, _ = self.factors.shape
+        rows = np.arange(size)
+        diagonals = self.factors[:, rows, np.minimum(rows, self.half) if stored < size else rows]
+        flipped = (diagonals < 0) != (self.pivots != 0)
+        return int(np.count_nonzero(flipped.transpose(0, 2, 1).reshape(-1, size)[: self.units.shape[1]]))
 
 
 @inner_kernel
-def _subtract(sides: Array, row: int, source: int, factors: Array, column: int, spread: Array) -> None:
-    """Take factors[row, column] times one row of the right-hand sides from another.
-
-    A row holds each side for all intervals in turn. `spread` repeats the factors to make the loop long.
-    """
-    count, lanes, total = uintp(factors.shape[2]), uintp(len(spread)), uintp(sides.shape[1])
-    first, needed = uintp(0), False
-    while first < lanes:
-        for i in range(count):
-            spread[first + i] = factors[row, column, i]
-            needed |= factors[row, column, i] != 0.0
-        first += count
-    first = uintp(0)
-    while needed and first < total:
-        for lane in range(min(lanes, total - first)):
-            sides[row, first + lane] -= spread[lane] * sides[source, first + lane]
-        first += lanes
+def start(row: int, half: int, factors: Array) -> int:
+    """The column at which a row of the factors begins: only a narrow band is stored as one."""
+    return row - half if row > half and factors.shape[2] < factors.shape[1] else uintp(0)
 
 
 @kernel
-def _factorise(
+def _eliminate(
     derivative: Array, widths: Array, period: float, jacobians: Array, columns: Array, units: Array, order: Any,
-    factors: Array, pivots: Any, sides: Array, spread: Array, responses: Array,
-) -> None:  # fmt: skip
-    """Gaussian elimination. Entry (row, column) of interval i is at factors[row, half + column - row, i].
-
-    pivots[j, i] is the row that was exchanged with row j, and pivots[j, -1] the column at which row j ends.
-    Indices are unsigned, since a test for a negative one would keep the loops from being vectorised.
-    """
+    half_width: int, factors: Array, pivots: Any, sides: Array, work: Array,
+) -> tuple[int, bool]:  # fmt: skip
+    """Gaussian elimination. Indices are unsigned, which spares each access the test for a negative one."""
+    short_loops()
     count, n, m, one = uintp(len(widths)), uintp(len(order)), uintp(len(derivative) - 1), uintp(1)
-    size, width, half = m * n, uintp(responses.shape[3]), uintp(factors.shape[1] // 3)
-    reach, end = half // m, one
-    for row in range(size):
-        place, j = row // m, row % m
-        a = uintp(order[place])
-        for other in range(place - reach if place > reach else uintp(0), min(place + reach + one, n)):
-            b, column = uintp(order[other]), half + other * m + j - row
-            for i in range(count):
-                factors[row, column, i] = (
-                    -widths[i] * period * jacobians[i, j + one, a, b] * units[i, b] / units[i, a]
-                )
-        for i in range(count):
-            reciprocal, responses[i, 0, a, a] = 1.0 / units[i, a], 1.0
-            sides[row, a * count + i] = -derivative[j + one, 0] * reciprocal
-            for node in range(m):
-                factors[row, half + node - j, i] += derivative[j + one, node + one]
-            for c in range(n, width):
-                sides[row, c * count + i] = widths[i] * reciprocal * columns[c - n, i, j + one, a]
-    for j in range(size):
-        stop = min(j + half + one, size)
-        end = max(end, stop)
-        for i in range(count):
-            pivot, largest = j, abs(factors[j, half, i]) / THRESHOLD
-            for row in range(j + one, stop):
-                if abs(factors[row, half + j - row, i]) > largest:
-                    pivot, largest = row, abs(factors[row, half + j - row, i])
-            pivots[j, i] = pivot
-            if pivot != j:
-                end = max(end, min(pivot + half + one, size))
-                for c in range(end - j):
-                    kept = factors[j, half + c, i]
-                    factors[j, half + c, i] = factors[pivot, half + j - pivot + c, i]
-                    factors[pivot, half + j - pivot + c, i] = kept
-                for c in range(width):
-                    sides[j, c * count + i], sides[pivot, c * count + i] = (
-                        sides[pivot, c * count + i],
-                        sides[j, c * count + i],
+    size, width, half, lanes = m * n, uintp(sides.shape[2]), uintp(half_width), uintp(LANES)
+    reach, upper, exchanged = half // m, half, False
+    for g in range(uintp(len(factors))):
+        base, used = g * lanes, min(lanes, count - g * lanes)
+        for place in range(n):
+            a = uintp(order[place])
+            for lane in range(used):
+                work[lane] = widths[base + lane] / units[a, base + lane]
+            for j in range(m):
+                row = place * m + j
+                first = start(row, half, factors)
+                for node in range(m):
+                    set_product(
+                        factors[g, row, place * m + node - first], derivative[j + one, node + one], 1.0
                     )
-            factors[j, half, i] = 1.0 / factors[j, half, i]
-        pivots[j, count] = end
-        for row in range(j + one, stop):
-            first, largest = half + j - row, 0.0
-            for i in range(count):
-                factors[row, first, i] *= factors[j, half, i]
-                largest += abs(factors[row, first, i])
-            if largest != 0.0:
-                for c in range(one, end - j):
-                    for i in range(count):
-                        factors[row, first + c, i] -= factors[row, first, i] * factors[j, half + c, i]
-                _subtract(sides, row, j, factors, first, spread)
-    for back in range(size):
-        j = size - one - back
-        a, node = uintp(order[j // m]), j % m + one
-        for row in range(j + one, pivots[j, count]):
-            _subtract(sides, j, row, factors, half + row - j, spread)
-        for c in range(width):
-            for i in range(count):
-                sides[j, c * count + i] *= factors[j, half, i]
-                responses[i, node, a, c] = sides[j, c * count + i] * units[i, a]
+                set_product(sides[g, row, a], derivative[j + one, 0], -1.0)
+                for other in range(place - min(place, reach), min(place + reach + one, n)):
+                    b, column = uintp(order[other]), other * m + j - first
+                    for lane in range(used):
+                        entry = jacobians[base + lane, j + one, a, b] * units[b, base + lane]
+                        factors[g, row, column, lane] -= work[lane] * period * entry
+                for c in range(n, width):
+                    for lane in range(used):
+                        sides[g, row, c, lane] = work[lane] * columns[c - n, base + lane, j + one, a]
+        for j in range(size):
+            stop, diagonal = min(j + half + one, size), j - start(j, half, factors)
+            set_product(work, factors[g, j, diagonal], factors[g, j, diagonal])
+            for row in range(j + one, stop):
+                entries = factors[g, row, j - start(row, half, factors)]
+                subtract_product(work, entries, entries)
+            for lane in range(lanes):
+                pivot, head = j, factors[g, j, diagonal, lane]
+                if work[lane] < -((head / THRESHOLD) ** 2):
+                    for row in range(j + one, stop):
+                        entry = factors[g, row, j - start(row, half, factors), lane]
+                        if abs(entry) > abs(head):
+                            pivot, head = row, entry
+                    pivots[g, j, lane], upper, exchanged = pivot - j, half + half, True
+                    there = j - start(pivot, half, factors)
+                    for c in range(min(upper + one, size - j)):
+                        kept = factors[g, j, diagonal + c, lane]
+                        factors[g, j, diagonal + c, lane] = factors[g, pivot, there + c, lane]
+                        factors[g, pivot, there + c, lane] = kept
+                    for c in range(width):
+                        sides[g, j, c, lane], sides[g, pivot, c, lane] = (
+                            sides[g, pivot, c, lane],
+                            sides[g, j, c, lane],
+                        )
+                factors[g, j, diagonal, lane] = 1.0 / head
+            for row in range(j + one, stop):
+                there = j - start(row, half, factors)
+                set_product(factors[g, row, there], factors[g, row, there], factors[g, j, diagonal])
+                multiples = held(factors[g, row, there])
+                for c in range(one, min(upper + one, size - j)):
+                    subtract_product(factors[g, row, there + c], multiples, factors[g, j, diagonal + c])
+                for c in range(width):
+                    subtract_product(sides[g, row, c], multiples, sides[g, j, c])
+        for back in range(size):
+            j = size - one - back
+            diagonal = j - start(j, half, factors)
+            for beyond in range(one, min(upper, back) + one):
+                multiples = held(factors[g, j, diagonal + beyond])
+                for c in range(width):
+                    subtract_product(sides[g, j, c], multiples, sides[g, j + beyond, c])
+            for c in range(width):
+                set_product(sides[g, j, c], sides[g, j, c], factors[g, j, diagonal])
+    return upper, exchanged
 
 
-@kernel
-def _substitute(
-    factors: Array, pivots: Any, units: Array, order: Any, residuals: Array, b: Array, values: Array
+@inner_kernel
+def substitute(
+    factors: Array, pivots: Any, half: int, upper: int, stride: int, exchanged: bool, g: int, b: Array
 ) -> None:
-    count, size, half, one = uintp(len(units)), uintp(len(b)), uintp(factors.shape[1] // 3), uintp(1)
-    m = size // uintp(len(order))
+    """Solve the equations of group g in place, for the right-hand sides b[g]."""
+    size, one = uintp(b.shape[1]), uintp(1)
     for j in range(size):
-        a, node = uintp(order[j // m]), j % m + one
-        for i in range(count):
-            b[j, i] = residuals[i, node, a] / units[i, a]
-    for j in range(size):
-        for i in range(count):
-            b[j, i], b[pivots[j, i], i] = b[pivots[j, i], i], b[j, i]
+        if exchanged and not j % stride:
+            for row in range(j, j + stride):
+                for lane in range(LANES):
+                    other = row + pivots[g, row, lane]
+                    b[g, row, lane], b[g, other, lane] = b[g, other, lane], b[g, row, lane]
         for row in range(j + one, min(j + half + one, size)):
-            for i in range(count):
-                b[row, i] -= factors[row, half + j - row, i] * b[j, i]
+            subtract_product(b[g, row], factors[g, row, j - start(row, half, factors)], b[g, j])
     for back in range(size):
         j = size - one - back
-        a, node = uintp(order[j // m]), j % m + one
-        for column in range(j + one, pivots[j, count]):
-            for i in range(count):
-                b[j, i] -= factors[j, half + column - j, i] * b[column, i]
-        for i in range(count):
-            b[j, i] *= factors[j, half, i]
-            values[i, node, a] = b[j, i] * units[i, a]
+        set_product(b[g, j], b[g, j], factors[g, j, j - start(j, half, factors)])
+        for row in range(j - min(j, upper), j):
+            subtract_product(b[g, row], factors[g, row, j - start(row, half, factors)], b[g, j])

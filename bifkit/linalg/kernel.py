@@ -15,17 +15,28 @@ from bifkit import progress
 COMPILING = "Compiling numerical kernels (first run only)"
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on first use and keep it on disk. Division by zero gives inf or NaN."""
+def _options(function: Callable[..., Any]) -> dict[str, Any]:
+    """Division by zero gives inf or NaN. A function that does not name NumPy allocates nothing, and without
+    Numba's reference counts it compiles and runs faster."""
+    return {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": "np" in function.__code__.co_names}
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile `function` on first use and keep it on disk."""
     try:
-        return numba.njit(function, cache=True, error_model="numpy", no_cfunc_wrapper=True)
+        return numba.njit(function, cache=True, **_options(function), **options)
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-        return numba.njit(function, error_model="numpy", no_cfunc_wrapper=True)
+        return numba.njit(function, **_options(function), **options)
 
 
-def inner_kernel(function: Callable[..., Any]) -> Any:
+def summing_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel whose sums may be taken in any order, so that they can be vectorised."""
+    return kernel(function, fastmath={"reassoc"})
+
+
+def inner_kernel(function: Callable[..., Any], **options: Any) -> Any:
     """A part of a kernel. Python cannot call it, which saves compiling its wrappers."""
-    return numba.njit(function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return numba.njit(function, no_cpython_wrapper=True, **_options(function), **options)
 
 
 @intrinsic
@@ -48,6 +59,21 @@ def call(context: Any, address: Any, arguments: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(types.int64, arguments), generate
+
+
+@intrinsic
+def short_loops(context: Any) -> Any:
+    """`short_loops()` in a kernel says that its inner loops run a few times each, so none is to be unrolled.
+
+    The kernel then compiles faster too.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.void(), generate
 
 
 class _CompilationNotice(event.Listener):

@@ -14,14 +14,16 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numba import uintp
 from scipy.linalg import lapack
 
-from bifkit.arrays import Array, ComplexArray
+from bifkit.arrays import Array
 from bifkit.linalg.householder import LARGE_BLOCK, triangularise
-from bifkit.linalg.kernel import kernel
+from bifkit.linalg.kernel import kernel, short_loops
+from bifkit.linalg.small import pair_of_eigenvalues
 
 #: An entry of W below this is dropped, which changes one factor by as little.
 SPLIT = 1e-13
@@ -40,8 +42,10 @@ HUGE, GROUPS, GROUP_GROWTH = 48, 3, 100.0
 LOG_ZERO = -1e4
 
 
-def log_eigenvalues(factors: Array, invariant: Array | None = None) -> ComplexArray:
+def log_eigenvalues(factors: Array, invariant: Array | None = None) -> list[complex]:
     """The complex logarithms of the eigenvalues of factors[-1] @ ... @ factors[0], in no set order.
+
+    Columns of the factors beyond the square are ignored.
 
     `invariant[i]` is a direction that factor i is known to carry into `invariant[i + 1]`, up to a small
     error. Its eigenvalue then comes first, and that error is dropped factor by factor, before the product
@@ -50,29 +54,28 @@ def log_eigenvalues(factors: Array, invariant: Array | None = None) -> ComplexAr
     count, size, _ = factors.shape
     known = np.zeros((count, size)) if invariant is None else invariant
     if size > HUGE:
-        factors, known = _grouped(factors, known)
+        factors, known = _grouped(factors[:, :, :size], known)
         count = len(factors)
     triangles, bases = np.empty((count, 2 * size, size)), np.zeros((2, size, size))
     taus, blocks, logs = np.empty((count, size)), np.empty((size, size)), np.empty(size)
     stops = np.empty(size, np.int64)
     if 2 * size > LARGE_BLOCK:
-        _sweep_large(factors, known, bases, triangles, LARGE_SWEEPS)
+        _sweep_large(factors[:, :, :size], known, bases, triangles, LARGE_SWEEPS)
         _gather(triangles, bases, GAP, stops, logs, blocks)
     else:
         for done in range(SWEEPS):
             _sweep(factors, known, bases, triangles, taus, not done)
             if (
-                _gather(triangles, bases, GAP if done == SWEEPS - 1 else np.inf, stops, logs, blocks)
+                _gather(triangles, bases, GAP if done == SWEEPS - 1 else math.inf, stops, logs, blocks)
                 <= SPREAD
             ):
                 break
     values: list[complex] = []
-    while len(values) < size:
-        start = len(values)
-        stop = stops[start]
-        roots, log = _eigenvalues(blocks[start:stop, start:stop]), float(logs[start])
-        values += [log + cmath.log(root) if root else LOG_ZERO for root in roots]
-    return np.array(values, dtype=complex)
+    while (start := len(values)) < size:
+        log = logs.item(start)
+        for root in _eigenvalues(blocks, start, stops.item(start)):
+            values.append(log + cmath.log(root) if root else complex(LOG_ZERO))
+    return values
 
 
 def _grouped(factors: Array, known: Array) -> tuple[Array, Array]:
@@ -91,9 +94,13 @@ def _grouped(factors: Array, known: Array) -> tuple[Array, Array]:
     return np.array(groups), known[firsts]
 
 
-def _eigenvalues(block: Array) -> list[complex]:
-    if len(block) == 1:
-        return [float(block[0, 0])]
+def _eigenvalues(blocks: Array, start: int, stop: int) -> Sequence[complex]:
+    if stop == start + 1:
+        return [blocks.item(start, start)]
+    block = blocks[start:stop, start:stop]
+    if len(block) == 2:
+        (a, b), (c, d) = block.tolist()
+        return pair_of_eigenvalues(a, b, c, d)
     if not np.isfinite(block).all():
         return [math.nan] * len(block)
     real, imaginary, *_ = lapack.dgeev(block, compute_vl=0, compute_vr=0)
@@ -106,9 +113,11 @@ def _sweep(factors: Array, known: Array, bases: Array, triangles: Array, taus: A
 
     The first sweep begins one factor early, from the identity, which lines the basis up with `known`.
     """
+    short_loops()
     count, size = uintp(len(factors)), uintp(factors.shape[1])
     for turn in range(count - uintp(first), count + count):
-        i, following = turn % count, (turn + uintp(1)) % count
+        i = turn if turn < count else turn - count
+        following = i + uintp(1) if i + uintp(1) < count else uintp(0)
         overlap = square = 0.0
         for column in range(size):
             for row in range(size):
@@ -153,6 +162,7 @@ def _gather(triangles: Array, bases: Array, gap: float, stops: Array, logs: Arra
     For a block that begins at j and ends before stops[j], the product of R[K-1] ... R[0] W is left in
     `blocks`, divided by exp(logs[j]).
     """
+    short_loops()
     count, size = uintp(len(triangles)), uintp(triangles.shape[2])
     for j in range(size):
         for column in range(size):

@@ -49,20 +49,27 @@ def solve_in_place(system: Array) -> int:
     return sign
 
 
+def pair_of_eigenvalues(a: float, b: float, c: float, d: float) -> tuple[complex, complex]:
+    """Those of [[a, b], [c, d]], rightmost first."""
+    mean, half = (a + d) / 2, (a - d) / 2
+    square = half * half + b * c
+    root = math.sqrt(abs(square))
+    if square < 0:
+        return complex(mean, root), complex(mean, -root)
+    larger = mean + root if mean > 0 else mean - root
+    smaller = (a * d - b * c) / larger if larger != 0 else 0.0  # The determinant does not cancel.
+    return (complex(larger), complex(smaller)) if larger > smaller else (complex(smaller), complex(larger))
+
+
+_pair_of_eigenvalues = inner_kernel(pair_of_eigenvalues)
+
+
 @inner_kernel
 def small_eigenvalues(dgeev: int, matrix: Array, values: ComplexArray) -> None:
     """The eigenvalues of a flattened matrix, which is destroyed, rightmost first."""
     n = len(values)
     if n == 2:
-        a, b, c, d = matrix[0], matrix[1], matrix[2], matrix[3]
-        mean, square = (a + d) / 2, ((a - d) / 2) ** 2 + b * c
-        root = math.sqrt(abs(square))
-        if square < 0:
-            values[0], values[1] = complex(mean, root), complex(mean, -root)
-        else:  # The smaller one comes from the determinant, which does not cancel.
-            larger = mean + root if mean > 0 else mean - root
-            smaller = (a * d - b * c) / larger if larger != 0 else 0.0
-            values[0], values[1] = max(larger, smaller), min(larger, smaller)
+        values[0], values[1] = _pair_of_eigenvalues(matrix[0], matrix[1], matrix[2], matrix[3])
         return
     work = np.zeros((1, 10 * n))[0]
     ints = np.empty(4, np.int32)

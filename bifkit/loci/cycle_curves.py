@@ -61,8 +61,8 @@ class CycleLocus(CycleCurve):
         """The functions whose zeros end the curve."""
         return np.empty(0)
 
-    def node(self, data: CycleData, direction: Array) -> Node | None:
-        node = super().node(data, direction)
+    def node(self, data: CycleData, direction: Array, x: Array | None = None) -> Node | None:
+        node = super().node(data, direction, x)
         if node is not None:
             node.tests = self.watched(data)
             node.noise = np.full(len(node.tests), NOISE)
@@ -115,7 +115,8 @@ class HomoclinicCurve(FixedPeriodCurve):
             solution = equations.solve(
                 equations.moved(node.x, pin * change / pin[size]), [0.0, change * node.weights[size]]
             )
-            retimed = self.node_at(solution, node, 0.0) if solution else None
+            with np.errstate(all="ignore"):
+                retimed = self.node_at(solution, node, 0.0) if solution else None
             if retimed is None:
                 break
             node = retimed

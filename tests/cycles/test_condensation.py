@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from bifkit.cycles.condensation import Condensation, IntervalMaps
+from bifkit.cycles.condensation import Condensation
 from bifkit.cycles.mesh import Mesh, gauss
-from bifkit.cycles.stages import Band
+from bifkit.cycles.stages import Band, Stages
 
 
 def written_out(mesh, period, jacobians, columns, rows):
@@ -27,7 +27,7 @@ def written_out(mesh, period, jacobians, columns, rows):
 
 
 @pytest.mark.parametrize(
-    ("count", "degree", "n", "k"), [(5, 4, 3, 2), (2, 2, 1, 1), (7, 6, 2, 3), (3, 3, 22, 2)]
+    ("count", "degree", "n", "k"), [(5, 4, 3, 2), (2, 2, 1, 1), (7, 6, 2, 3), (3, 3, 22, 2), (19, 2, 4, 2)]
 )
 def test_solution_and_orientation_match_the_dense_system(count, degree, n, k):
     random = np.random.default_rng(count)
@@ -37,8 +37,8 @@ def test_solution_and_orientation_match_the_dense_system(count, degree, n, k):
         jacobians = random.normal(size=(count, degree + 1, n, n))
         columns = random.normal(size=(k, count, degree + 1, n))
         rows = random.normal(size=(k, columns[0].size + k))
-        units = np.exp(random.normal(size=(count, n)))
-        solve = Condensation(IntervalMaps(mesh, 2.0, jacobians, columns, units, Band.full(n)), rows)
+        units = np.exp(random.normal(size=(n, count)))
+        solve = Condensation(Stages(mesh, 2.0, jacobians, columns, units, Band.full(n)), rows)
         matrix, b = written_out(mesh, 2.0, jacobians, columns, rows), random.normal(size=rows.shape[1])
         np.testing.assert_allclose(solve(b), np.linalg.solve(matrix, b), rtol=1e-7, atol=1e-9)
         signs.add(solve.orientation() * np.linalg.slogdet(matrix)[0])
@@ -50,6 +50,6 @@ def test_growth_that_defeats_partial_pivoting_does_no_harm():
     random, mesh = np.random.default_rng(0), Mesh.uniform(200, 2)
     jacobians = np.ascontiguousarray(np.broadcast_to([[-1 / 6, 1], [1, -1 / 6]], (200, 3, 2, 2)))
     columns, rows = random.normal(size=(1, 200, 3, 2)), random.normal(size=(1, 1201))
-    solve = Condensation(IntervalMaps(mesh, 60.0, jacobians, columns, np.ones((200, 2)), Band.full(2)), rows)
+    solve = Condensation(Stages(mesh, 60.0, jacobians, columns, np.ones((2, 200)), Band.full(2)), rows)
     x = random.normal(size=1201)
     np.testing.assert_allclose(solve(written_out(mesh, 60.0, jacobians, columns, rows) @ x), x, atol=1e-9)

@@ -5,7 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bifkit.linalg.periodic_schur import log_eigenvalues
+from bifkit.linalg import periodic_schur
+
+
+def log_eigenvalues(*arguments):
+    return np.array(periodic_schur.log_eigenvalues(*arguments))
 
 
 def planted(random, logs, count, angle=0.0):
