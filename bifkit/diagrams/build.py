@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Unpack
 
+from bifkit.arrays import Array
 from bifkit.continuation.controls import Controls, Options
-from bifkit.continuation.ranges import checked_ranges
+from bifkit.continuation.ranges import Ranges, checked_ranges
 from bifkit.diagrams.one_parameter import LineSurvey
 from bifkit.diagrams.survey import Survey
 from bifkit.equilibria.branch import prepared
 from bifkit.errors import InputError
+from bifkit.fields.centred import centred
+from bifkit.fields.vector_field import VectorField
 from bifkit.model import Model
 from bifkit.model.names import unknown_name
 from bifkit.results.diagram import Diagram
@@ -49,19 +53,29 @@ def build_diagram(
         )
     controls = Controls.checked(options, (*model.states, *ranges))
     field, p, guess = prepared(model, ranges, start if isinstance(start, Point) else None)
-    survey: Survey
-    if len(ranges) == 1:
-        survey = LineSurvey(field, p, guess, ranges, controls, start=start, depth=depth, cycles=cycles)
-        survey.run()
-        survey.link()
-    else:
-        from bifkit.diagrams.two_parameters import PlaneSurvey
-
-        survey = PlaneSurvey(field, p, guess, ranges, controls, depth=depth, cycles=cycles)
-        survey.explore(start)
-        survey.run()
+    surveyed = partial(_surveyed, ranges=ranges, controls=controls, start=start, depth=depth, cycles=cycles)
+    survey = surveyed(field, p, guess)
+    if not survey.stopped and (moved := centred(field, survey.equilibria)):
+        survey = surveyed(moved, p, guess - moved.origin)
     if not survey.traces and not survey.stopped:
         sought = "solution" if len(ranges) == 1 else "curve of bifurcations"
         survey.warn(f"No {sought} was found within the bounds. Try another initial state or range.")
     settings = {"start": start if isinstance(start, str) else start.label, "depth": depth, "cycles": cycles}
     return survey.diagram(settings | controls.settings())
+
+
+def _surveyed(
+    field: VectorField, p: Array, guess: Array,
+    *, ranges: Ranges, controls: Controls, start: str | Point, depth: int, cycles: bool,
+) -> Survey:  # fmt: skip
+    if len(ranges) == 1:
+        line = LineSurvey(field, p, guess, ranges, controls, start=start, depth=depth, cycles=cycles)
+        line.run()
+        line.link()
+        return line
+    from bifkit.diagrams.two_parameters import PlaneSurvey
+
+    plane = PlaneSurvey(field, p, guess, ranges, controls, depth=depth, cycles=cycles)
+    plane.explore(start)
+    plane.run()
+    return plane

@@ -13,7 +13,8 @@ from bifkit.continuation.ranges import Box, Ranges
 from bifkit.continuation.system import Event, Node
 from bifkit.continuation.trace import Trace
 from bifkit.diagrams.survey import Rule, Start, Survey
-from bifkit.equilibria.newton import solve_equilibrium
+from bifkit.equilibria.isolas import landings
+from bifkit.equilibria.newton import Newton, solve_equilibrium
 from bifkit.equilibria.roots import Search
 from bifkit.equilibria.search import conservation_notes
 from bifkit.equilibria.system import EquilibriumSystem, equilibrium_system
@@ -28,6 +29,8 @@ INTERIOR = (0.29, 0.53, 0.77)
 SEARCHED = 12
 #: Where there is no end of equilibria, this many of those nearest the initial state are followed.
 FEW = 3
+#: A branch strays from the chord of a step by an eighth of its turn: less than this share of the length.
+SAG = 0.05
 #: The types of point at which a cycle meets an equilibrium, and how closely, scaled, the two must agree.
 MEETINGS, MEETING_DISTANCE = ("H", "HOM", "SNIC"), 1e-5
 
@@ -45,11 +48,12 @@ class LineSurvey(Survey):
         rules: list[Rule] = [lambda _, traced, event: self._beside(traced, event), *[_cycle_rule] * cycles]
         super().__init__(field, p, ranges, estimate_scales(field, p, ranges, [guess]), controls, rules, depth)
         self.cycles, self.index = cycles, field.index(next(iter(ranges)))
+        self._small = field.model.space is None and field.size <= SEARCHED
         self.notes += conservation_notes(field)
         self.seed(partial(self._first_starts, guess, start))
 
     def _first_starts(self, guess: Array, start: str | Point) -> Iterator[Start | Trace]:
-        field, seeds = self.field, []
+        field, seeds, endless = self.field, [], False
         on_cycle = isinstance(start, Point) and start.orbit is not None
         nearest = None if on_cycle else solve_equilibrium(field, guess, self.p, self.scales)
         if (
@@ -61,13 +65,17 @@ class LineSurvey(Survey):
             search = Search(field, p, self.scales)
             roots = sorted(search.run(), key=lambda u: float(np.linalg.norm((u - guess) / self.scales.state)))
             seeds += [(u, p) for u in roots[: FEW if search.endless else None]]
+            endless |= search.endless
             self.notes += [
                 note for note in search.notes if note not in self.notes and field.model.space is None
             ]
+        self.equilibria += seeds
         self.rescale(estimate_scales(field, self.p, self.ranges, [u for u, _ in seeds]))
         self.system = equilibrium_system(field, self.p, self.ranges, self.scales)
         for u, p in seeds:
             yield from self._through(u, p)
+        if start == "all" and self._small and not endless:
+            self.seed(self._isolas)
         if isinstance(start, Point):
             yield from self._on(start) if on_cycle else ()
         elif start != "ends" and (self.cycles or start == "initial" or field.size > SEARCHED or not seeds):
@@ -75,12 +83,22 @@ class LineSurvey(Survey):
 
     def _searched(self, start: str | Point) -> Iterator[Array]:
         ((name, (low, high)),) = self.ranges.items()
-        small = self.field.model.space is None and self.field.size <= SEARCHED
-        inner = [Box(self.ranges).value(name, share) for share in INTERIOR if small and start == "all"]
+        inner = [Box(self.ranges).value(name, share) for share in INTERIOR if self._small and start == "all"]
         for value in dict.fromkeys([self.p[self.index], low, high, *inner]):
             p = self.p.copy()
             p[self.index] = value
             yield p
+
+    def _isolas(self) -> Iterator[Start | Trace]:
+        """The branches that lie between the values searched. Those that are known cost no more than a look."""
+        for x in landings(self.system):
+            (u, p), place = self.system.split(x), self.system.place(x[:-1], x[-1:])
+            known = (traced for traced in self.traces if isinstance(traced.system, EquilibriumSystem))
+            if any(_along(traced, place) for traced in known):
+                continue
+            found, solved = Newton(self.field, p, self.scales).solve(u[None])
+            if solved[0]:
+                yield from self._through(found[0], p)
 
     def _from_flow(self) -> Iterator[Start | Trace]:
         from bifkit.diagrams.flow import reached
@@ -151,6 +169,14 @@ class LineSurvey(Survey):
                     traced.insert(place[0], event)
                     self.registry.add(traced, event, entry)
                     break
+
+
+def _along(traced: Trace, place: Array) -> bool:
+    """Whether a position is as close to the chords between a branch's solutions as the branch itself may be."""
+    offsets, chords = place - traced.positions[:-1], np.diff(traced.positions, axis=0)
+    squares = np.maximum((chords**2).sum(axis=1), np.finfo(float).tiny)
+    shares = np.clip((offsets * chords).sum(axis=1) / squares, 0.0, 1.0)
+    return bool((((offsets - shares[:, None] * chords) ** 2).sum(axis=1) <= SAG**2 * squares).any())
 
 
 def _cycle_rule(survey: Survey, traced: Trace, event: Event) -> Iterable[Start | Trace]:

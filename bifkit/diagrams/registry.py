@@ -37,8 +37,8 @@ def _detail(point: Point) -> tuple[bool, int, bool]:
 
 
 class Registry:
-    def __init__(self, box: Box, scales: dict[str, float]) -> None:
-        self._box, self._scales = box, scales
+    def __init__(self, box: Box, scales: dict[str, float], offsets: dict[str, float]) -> None:
+        self._box, self._scales, self._offsets = box, scales, offsets
         self.entries: list[Entry] = []
         self._of_event: dict[Event, Entry] = {}
 
@@ -89,10 +89,11 @@ class Registry:
         return all(self._agree(a, b, name, tolerance) for name in a.state)
 
     def _agree(self, a: Point, b: Point, name: str, tolerance: float) -> bool:
-        first, second = [a.state[name]], [b.state[name]]
+        offset = self._offsets.get(name, 0.0)
+        first, second = [a.state[name] - offset], [b.state[name] - offset]
         if a.orbit is not None and b.orbit is not None:
-            first += [EXTREMES * a.orbit[name].min(), EXTREMES * a.orbit[name].max()]
-            second += [EXTREMES * b.orbit[name].min(), EXTREMES * b.orbit[name].max()]
+            for values, orbit in ((first, a.orbit[name] - offset), (second, b.orbit[name] - offset)):
+                values += [EXTREMES * orbit.min(), EXTREMES * orbit.max()]
         elif a.profile is not None and b.profile is not None:
             first, second = a.profile[name].tolist(), b.profile[name].tolist()
         scale = max(self._scales[name], *map(abs, first))

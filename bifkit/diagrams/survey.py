@@ -19,6 +19,7 @@ from bifkit.continuation.trace import Trace, trace_from
 from bifkit.diagrams.registry import Registry
 from bifkit.equilibria.audit import unexplained_changes
 from bifkit.errors import BifkitWarning, ComputationError
+from bifkit.fields.centred import CentredField
 from bifkit.fields.scales import Scales
 from bifkit.fields.vector_field import VectorField
 from bifkit.results.diagram import Diagram
@@ -54,6 +55,8 @@ class Survey:
         self.rules, self.depth = tuple(rules), depth
         self.traces: list[Trace] = []
         self.notes: list[str] = []
+        #: The unknowns and parameters of the equilibria that the survey started from.
+        self.equilibria: list[tuple[Array, Array]] = []
         self.stopped = ""
         self.rescale(scales)
         self._pending: deque[tuple[Callable[[], Iterable[Start | Trace]], int]] = deque()
@@ -63,7 +66,7 @@ class Survey:
     def rescale(self, scales: Scales) -> None:
         """Set the units, before anything is traced."""
         self.scales = scales
-        self.registry = Registry(Box(self.ranges), _state_scales(self.field, self.p, scales))
+        self.registry = Registry(Box(self.ranges), _state_scales(self.field, self.p, scales), _offsets(self.field))
 
     def seed(self, starts: Callable[[], Iterable[Start | Trace]], depth: int = 0) -> None:
         """Queue a source of starts, which is asked when its turn comes."""
@@ -157,6 +160,12 @@ class Survey:
 
 def _group(system: DefiningSystem) -> tuple[Any, ...]:
     return system.kind, getattr(system, "locus", None)
+
+
+def _offsets(field: VectorField) -> dict[str, float]:
+    if not isinstance(field, CentredField):
+        return {}
+    return dict(zip(field.names, field.origin.tolist(), strict=True))
 
 
 def _state_scales(field: VectorField, p: Array, scales: Scales) -> dict[str, float]:

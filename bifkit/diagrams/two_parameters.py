@@ -14,6 +14,7 @@ from bifkit.continuation.controls import Controls
 from bifkit.continuation.ranges import Box, Ranges
 from bifkit.continuation.system import Event
 from bifkit.continuation.trace import Trace
+from bifkit.diagrams.dips import Dip, dips
 from bifkit.diagrams.one_parameter import LineSurvey
 from bifkit.diagrams.survey import Start, Survey
 from bifkit.equilibria.search import conservation_notes
@@ -30,6 +31,11 @@ CUTS = (0.003, 0.47, 0.997)
 ON_CURVES = ("LP", "H", "BP", "FAM", "LPC", "PD", "NS", "HOM")
 #: Where the curves that meet are not known beforehand, short cuts pass on all sides at this scaled distance.
 JUNCTIONS, NEARBY = ("ZH", "ZZ", "DBP", "FAM"), 2e-3
+#: The deepest near misses are crossed by this many cuts, and then those on the new cuts, this often in all.
+CHASED, CHASES = 3, 5
+#: Near misses closer than this across their cuts, scaled, lead to the same cut, unless the later is
+#: this many times deeper: towards a cusp the valley narrows.
+SAME_CUT, DEEPER = 0.01, 4.0
 
 
 class PlaneSurvey(Survey):
@@ -44,6 +50,8 @@ class PlaneSurvey(Survey):
             field, p, ranges, scales, controls, [lambda _, t, event: self._beside(t, event)], depth
         )
         self.guess, self.cycles, self.box = guess, cycles, Box(ranges)
+        self._dips: list[Dip] = []
+        self._chased: list[tuple[str, float, float]] = []
         self.notes += conservation_notes(field)
 
     def explore(self, start: str | Point) -> None:
@@ -57,6 +65,8 @@ class PlaneSurvey(Survey):
             for share in CUTS:
                 for name, other in permutations(self.ranges):
                     self.cut(name, self.ranges[name], {other: self.box.value(other, share)}, start="ends")
+            for _ in range(CHASES):
+                self.seed(self._chase)
         if self.field.model.space is not None:
             from bifkit.loci.threshold_curves import threshold_curves
 
@@ -89,6 +99,9 @@ class PlaneSurvey(Survey):
         )
         line.run()
         self.stopped = line.stopped
+        self.equilibria += line.equilibria
+        if field.model.space is None:
+            self._dips += [dip for traced in line.traces for dip in dips(traced)]
         self.notes += [note for note in line.notes if note not in self.notes]
         points = [entry.point for entry in line.registry.entries if entry.point.type in ON_CURVES]
         if points and not self.traces:
@@ -96,6 +109,22 @@ class PlaneSurvey(Survey):
             self.rescale(estimate_scales(field, p, self.ranges, states))
         for point in sorted(points, key=lambda point: ON_CURVES.index(point.type)):
             yield from self._curves(point)
+
+    def _chase(self) -> Iterator[Start]:
+        """Cut at right angles through the near misses, which leads down to the small closed curves."""
+        found, self._dips = sorted(self._dips, key=lambda dip: dip.share), []
+        enough = len(self._chased) + CHASED
+        for share, along, point in found:
+            (across,) = set(self.ranges) - {along}
+            places = self.box.place(np.array([point.parameters[name] for name in self.ranges]))
+            place = float(places[self.box.names.index(along)])
+            earlier = [old for name, at, old in self._chased if name == along and abs(place - at) < SAME_CUT]
+            if DEEPER * share >= min(earlier, default=np.inf):
+                continue
+            self._chased.append((along, place, share))
+            yield from self._cut(across, self.ranges[across], {}, point, False)
+            if len(self._chased) == enough:
+                return
 
     def _curves(self, point: Point) -> Iterator[Start]:
         started = False

@@ -47,6 +47,7 @@ def conservation_notes(field: VectorField) -> list[str]:
     return [
         f"Conserved, with the total of the initial state: {name} = {rule}"
         for name, rule in eliminated.items()
+        if name not in getattr(field, "names", ())
     ]
 
 
