@@ -15,7 +15,7 @@ from bifkit.continuation.trace import Trace
 from bifkit.diagrams.registry import Entry
 from bifkit.diagrams.survey import Survey
 from bifkit.families.breakdown import Breakdown
-from bifkit.families.chart import Chart
+from bifkit.families.chart import ROUNDING, Chart
 from bifkit.families.existence import family_near
 from bifkit.families.recognition import directions, recognise, walk
 from bifkit.families.sampling import chain
@@ -85,6 +85,7 @@ def traces_through(survey: Survey, u: Array, p: Array) -> Iterator[Trace]:
     else:
         polished = family_near(field, chart.u, p, survey.scales, [index], chart.dimension)
         section = polished if polished is not None and chart.distance(polished.u) < BESIDE else chart
+        section = _at_zero(section, index, Box(survey.ranges))
     if section is None:
         return
     chart = section
@@ -115,6 +116,14 @@ def traces_through(survey: Survey, u: Array, p: Array) -> Iterator[Trace]:
     if origin is not None and arrived:
         _mark_origin(system, traced, _unknowns(survey, origin))
     yield traced
+
+
+def _at_zero(chart: Chart, index: int, box: Box) -> Chart:
+    """The family with a parameter that is zero but for rounding made zero: far out, that error would end it."""
+    if not 0 < abs(chart.p[index]) < ROUNDING * box.floor[0]:
+        return chart
+    moved = chart.step(np.zeros(chart.dimension), np.where(np.arange(len(chart.p)) == index, 0.0, chart.p))
+    return moved if moved is not None and moved.exact else chart
 
 
 def _cross_section(survey: Survey, chart: Chart, origin: Entry | None) -> Chart | None:

@@ -29,6 +29,10 @@ INTERIOR = (0.29, 0.53, 0.77)
 SEARCHED = 12
 #: Where there is no end of equilibria, this many of those nearest the initial state are followed.
 FEW = 3
+#: A solution this close to an end of the range, scaled, is left to the search there.
+AT_END = 1e-4
+#: A branch along which the scaled parameter changes by less than this may be a family.
+UPRIGHT = 1e-9
 #: A branch strays from the chord of a step by an eighth of its turn: less than this share of the length.
 SAG = 0.05
 #: The types of point at which a cycle meets an equilibrium, and how closely, scaled, the two must agree.
@@ -48,12 +52,13 @@ class LineSurvey(Survey):
         rules: list[Rule] = [lambda _, traced, event: self._beside(traced, event), *[_cycle_rule] * cycles]
         super().__init__(field, p, ranges, estimate_scales(field, p, ranges, [guess]), controls, rules, depth)
         self.cycles, self.index = cycles, field.index(next(iter(ranges)))
+        self._endless = False
         self._small = field.model.space is None and field.size <= SEARCHED
         self.notes += conservation_notes(field)
         self.seed(partial(self._first_starts, guess, start))
 
     def _first_starts(self, guess: Array, start: str | Point) -> Iterator[Start | Trace]:
-        field, seeds, endless = self.field, [], False
+        field, seeds = self.field, []
         on_cycle = isinstance(start, Point) and start.orbit is not None
         nearest = None if on_cycle else solve_equilibrium(field, guess, self.p, self.scales)
         if (
@@ -65,7 +70,7 @@ class LineSurvey(Survey):
             search = Search(field, p, self.scales)
             roots = sorted(search.run(), key=lambda u: float(np.linalg.norm((u - guess) / self.scales.state)))
             seeds += [(u, p) for u in roots[: FEW if search.endless else None]]
-            endless |= search.endless
+            self._endless |= search.endless
             self.notes += [
                 note for note in search.notes if note not in self.notes and field.model.space is None
             ]
@@ -74,8 +79,8 @@ class LineSurvey(Survey):
         self.system = equilibrium_system(field, self.p, self.ranges, self.scales)
         for u, p in seeds:
             yield from self._through(u, p)
-        if start == "all" and self._small and not endless:
-            self.seed(self._isolas)
+        if start in ("all", "ends"):
+            self.seed(self.isolas)
         if isinstance(start, Point):
             yield from self._on(start) if on_cycle else ()
         elif start != "ends" and (self.cycles or start == "initial" or field.size > SEARCHED or not seeds):
@@ -89,16 +94,16 @@ class LineSurvey(Survey):
             p[self.index] = value
             yield p
 
-    def _isolas(self) -> Iterator[Start | Trace]:
-        """The branches that lie between the values searched. Those that are known cost no more than a look."""
-        for x in landings(self.system):
+    def isolas(self) -> Iterator[Start | Trace]:
+        """The ordinary branches that lie between the values searched. One that is known costs only a look."""
+        for x in landings(self.system) if self._small and not self._endless else ():
             (u, p), place = self.system.split(x), self.system.place(x[:-1], x[-1:])
             known = (traced for traced in self.traces if isinstance(traced.system, EquilibriumSystem))
-            if any(_along(traced, place) for traced in known):
+            if self.system.box.margins(x[-1:]).min() < AT_END or any(_along(t, place) for t in known):
                 continue
-            found, solved = Newton(self.field, p, self.scales).solve(u[None])
-            if solved[0]:
-                yield from self._through(found[0], p)
+            (u,), (solved,) = Newton(self.field, p, self.scales).solve(u[None])
+            if solved and not family_dimension(self.field, u, p, self.scales):
+                yield from self._through(u, p)
 
     def _from_flow(self) -> Iterator[Start | Trace]:
         from bifkit.diagrams.flow import reached
@@ -130,6 +135,17 @@ class LineSurvey(Survey):
                 yield from self._family(u, p)
             else:
                 yield Start(system, node)
+
+    def _adopt(self, traced: Trace, depth: int, head: Event | None = None) -> None:
+        """A family may pass for an ordinary branch at a degenerate start. Its turns would be false folds."""
+        system = traced.system
+        if isinstance(system, EquilibriumSystem) and np.ptp(traced.positions[:, -1]) < UPRIGHT:
+            u, p = system.split(traced.nodes[len(traced.nodes) // 2].x)
+            if not traced.interrupted and family_dimension(self.field, u, p, self.scales, shifts=False):
+                for family in self._family(u, p):
+                    self._follow(family, depth)
+                return
+        super()._adopt(traced, depth, head)
 
     def _family(self, u: Array, p: Array) -> Iterable[Start | Trace]:
         from bifkit.diagrams.family_starts import traces_through

@@ -86,6 +86,7 @@ class PlaneSurvey(Survey):
         fixed: Mapping[str, float],
         start: str | Point,
         cycles: bool,
+        isolas: bool = False,
     ) -> Iterator[Start]:
         field, p, guess = self.field, self.p.copy(), self.guess
         if isinstance(start, Point):
@@ -97,6 +98,8 @@ class PlaneSurvey(Survey):
         line = LineSurvey(
             field, p, guess, {name: ends}, controls, start=start, depth=max(self.depth, 1), cycles=cycles
         )
+        if isolas:
+            line.seed(line.isolas)
         line.run()
         self.stopped = line.stopped
         self.equilibria += line.equilibria
@@ -122,7 +125,7 @@ class PlaneSurvey(Survey):
             if DEEPER * share >= min(earlier, default=np.inf):
                 continue
             self._chased.append((along, place, share))
-            yield from self._cut(across, self.ranges[across], {}, point, False)
+            yield from self._cut(across, self.ranges[across], {}, point, False, isolas=True)
             if len(self._chased) == enough:
                 return
 

@@ -23,6 +23,7 @@ from bifkit.families.existence import locate_family
 from bifkit.families.recognition import family_dimension
 from bifkit.linalg.matrices import Solver, factorise_bordered, rescaled
 from bifkit.linalg.spectrum import NOISE, eigenvalues, magnitude
+from bifkit.results.branch import End
 
 #: On a locus the other eigenvalues are rougher than at a plain equilibrium, being near a critical one.
 ROUGHER = 30.0
@@ -30,6 +31,8 @@ ROUGHER = 30.0
 ROUNDED_ZERO = 1e-13
 #: Points of codimension two closer than this along a curve are one, and a family this close is there.
 COINCIDENT = 1e-6
+#: A curve that stalls at this multiple of the largest state seen has lost its digits on the way to infinity.
+ESCAPED = 1e5
 
 
 @dataclass
@@ -165,6 +168,10 @@ class LocusSystem(FieldSystem):
                 if node.tangent @ (origin.tangent * weights**2) > 1e-3:
                     return node
         return found[-1] if found else None
+
+    def detour(self, node: Node) -> tuple[Event | End, Node | None] | None:
+        escaped = (np.abs(node.x[: self.field.size]) > ESCAPED * self.scales.extent).any()
+        return (End("unbounded", "goes to infinity"), None) if escaped else None
 
     def stable(self, node: Node) -> bool:
         return bool(node.spectrum is not None and (node.spectrum.real < 0).all())
