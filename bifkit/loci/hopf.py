@@ -29,6 +29,9 @@ KAPPA_SCALE = 10.0
 SMALLEST_KAPPA = 1e-14
 #: A curve nears kappa = 0 in steps of this share of the way, down to this distance, so that l1 is seen.
 APPROACH, LAST_STRETCH = 0.7, 1e-5
+#: A kappa below this, in slowest rates squared, fades away if it falls at a relative rate between these:
+#: towards a true zero that rate has no bound. Rounding would soon give it a false one.
+FADED, FADING = 1e-10, (0.1, 1e3)
 
 
 class HopfSystem(LocusSystem):
@@ -85,6 +88,12 @@ class HopfSystem(LocusSystem):
     def longest_step(self, node: Node) -> float:
         kappa, fall = float(node.x[-3]), -float(node.tangent[-3])
         return max(APPROACH * kappa / fall, LAST_STRETCH) if fall > kappa else np.inf
+
+    def arrival(self, nodes: list[Node]) -> End | None:
+        kappa, fall = float(nodes[-1].x[-3]), -float(nodes[-1].tangent[-3])
+        if kappa < FADED * self.slowest**2 and FADING[0] * kappa < fall < FADING[1] * kappa:
+            return End("singular", "ends where its frequency fades away")
+        return None
 
     def examine(self, arc: Arc) -> list[Event]:
         if arc.end.x[-3] <= 0:
