@@ -8,20 +8,20 @@ are cut so that it never gets there, and when it is small the bifurcation itself
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.continuation.system import Event, Node
+from bifkit.cycles.corners import cornered
 from bifkit.cycles.curve import CycleCurve, CycleData
 from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.floquet import precise_floquet
 from bifkit.cycles.hopf import hopf_cycle
-from bifkit.cycles.indicators import distance
+from bifkit.cycles.indicators import determinant
 from bifkit.cycles.landmarks import hopf_near, zero_near
-from bifkit.cycles.neutral import held
-from bifkit.cycles.sampling import sampled_cycle
+from bifkit.cycles.mesh import Mesh
 from bifkit.results.branch import End
 
 #: The share of the way to zero that one step may go.
@@ -31,10 +31,14 @@ APPROACH = 0.7
 NEAR_HOPF, NEAR_HALVING = 2e-4, 2e-3
 #: By then the distance must also be this share of the branch's extent, and a multiplier this near 1.
 OF_LENGTH, CRITICAL = 0.03, 0.05
+#: Within this share of those distances the multipliers are not asked.
+AT_HAND = 0.02
+#: Nearer than this, two loops differ by no more than the error of their mesh.
+INDISTINCT = 2e-6
 #: What is found must lie within this multiple of the expected distance.
 MISS = 30.0
-#: Two loops can be about to merge only when a multiplier's logarithm is within this of zero, and they differ
-#: by less than this share of the amplitude.
+#: Two loops can be about to merge only when they differ by less than this share of the amplitude: everywhere,
+#: or at one time while a multiplier's logarithm is within this of zero. On a canard the multipliers give no notice.
 MERGING = 0.3
 #: A cycle of this scaled amplitude is several of the longest steps away from vanishing.
 LARGE = 0.15
@@ -61,7 +65,7 @@ def to_hopf(node: Node) -> float:
 @lru_cache(maxsize=1)
 def to_halving(node: Node) -> float:
     data, cycle = node.data, node.data.cycle
-    if data.shelter or min(map(abs, data.logs.tolist()), default=np.inf) > MERGING:
+    if data.shelter:
         return np.inf
     mesh = cycle.mesh
     middle = int(mesh.edges.searchsorted(0.5)) % len(mesh)
@@ -75,7 +79,10 @@ def to_halving(node: Node) -> float:
     both = np.concatenate([cycle.values, change, cycle.period * cycle.velocities], axis=2)
     later, later_change, later_slopes = np.split(mesh.evaluate(both, mesh.times + 0.5), 3, axis=2)
     slides -= np.interp((mesh.times + 0.5) % 1, mesh.edges, cycle.slides(node.tangent))
-    return _remaining(cycle, cycle.values - later, change - later_change - slides[..., None] * later_slopes)
+    difference = cycle.values - later
+    if cycle.norm(difference) > allowed and np.abs(data.logs).min(initial=np.inf) > MERGING:
+        return np.inf
+    return _remaining(cycle, difference, change - later_change - slides[..., None] * later_slopes)
 
 
 def longest_step(node: Node) -> float:
@@ -89,13 +96,17 @@ def arrival(system: CycleCurve, nodes: list[Node]) -> Event | End | None:
             "singular", "shrinks into an equilibrium where the model is not smooth"
         )
     for left, near, solve in ((to_hopf(node), NEAR_HOPF, _hopf), (to_halving(node), NEAR_HALVING, _halving)):
-        if left > near or np.abs(node.data.floquet.logs).min() > CRITICAL:
+        if left > near or (left > AT_HAND * near and np.abs(node.data.floquet.logs).min() > CRITICAL):
             continue
         here = system.position(node)
         behind = np.linalg.norm(system.positions(nodes[:: 1 + len(nodes) // 8]) - here, axis=1).max()
         event = solve(system, node) if left < OF_LENGTH * behind else None
         if event is not None and np.linalg.norm(system.position(event.node) - here) < MISS * left:
             return event
+    if to_halving(node) < INDISTINCT and len(nodes) > 1 and to_halving(nodes[-2]) < NEAR_HALVING:
+        return End(
+            "singular", "merges with a cycle of half its period, whose doubling could not be solved for"
+        )
     return None
 
 
@@ -114,18 +125,32 @@ def _hopf(system: CycleCurve, node: Node) -> Event | None:
     return Event("H", end, details=details, end=End("point", "shrinks into a Hopf point")) if end else None
 
 
-def _halving(system: CycleCurve, node: Node) -> Event | None:
-    cycle, times = node.data.cycle, node.data.cycle.mesh.times
-    half = np.append(times[times < 0.5], 0.5)
-    loops = cycle.mesh.evaluate(cycle.values, np.array([half, half + 0.5]))
-    single = held(sampled_cycle(cycle.flow, cycle.p, half * cycle.period, loops.mean(axis=0)), 0)
-    if single is None or system.box is None:
+def _parent(system: CycleCurve, cycle: Cycle) -> Node | None:
+    """The cycle of half the period near the mean of two loops.
+
+    It is sought across its own branch. At a fixed parameter there may be none, if a fold is close by.
+    """
+    mesh = cycle.mesh
+    middle = int(np.abs(mesh.edges - 0.5).argmin())
+    half = Mesh.between(np.append(2 * mesh.edges[:middle], 1.0), mesh.rule)
+    loops = mesh.evaluate(cycle.values, np.array([half.times, half.times + 1]) / 2)
+    single = Cycle(cycle.flow, half, loops.mean(axis=0), cycle.period / 2, cycle.p)
+    single = single.on(cornered(single, half))
+    rough = system.node(CycleData(single, precise_floquet(single)), np.append(0 * single.x, 1.0))
+    if rough is None:
         return None
-    parent = system.settle(single.cycle, np.append(0 * single.cycle.x, 1.0))
-    flip = partial(distance, target=-1.0)
-    found = parent and zero_near(
-        system, parent, lambda node: flip(node.data.precise.across(node.data.neutral))
-    )
+    with np.errstate(all="ignore"):
+        found = system.settle(single, system.equations(rough).linearised(rough.x).response(0))
+    return found and system.rebase(found)
+
+
+def _halving(system: CycleCurve, node: Node) -> Event | None:
+    cycle = node.data.cycle
+    parent = system.box and _parent(system, cycle)
+    if not parent:
+        return None
+    flip = determinant(-1.0, parent.data.precise.across(parent.data.neutral))
+    found = zero_near(system, parent, lambda node: flip(node.data.precise.across(node.data.neutral)))
     if found is None:
         return None
     twice = found.data.cycle.doubled()

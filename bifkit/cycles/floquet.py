@@ -221,7 +221,13 @@ def _by_shorter_steps(
     jacobians = fine.flow.jacobians(fine.values, fine.p)
     jumps = (firsts[corners.edges], corners.saltations(0)) if corners else None
     stages = Stages(
-        fine.mesh, fine.period, jacobians, np.empty((0, *fine.values.shape)), units, fine.flow.band
+        fine.mesh,
+        fine.period,
+        jacobians,
+        np.empty((0, *fine.values.shape)),
+        units,
+        fine.flow.band,
+        keep=False,
     )
     maps = Condensation(stages, np.empty((0, fine.values.size)), jumps).maps
     known = np.zeros(maps.shape[:2])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -58,3 +59,17 @@ def distance(logs: ComplexArray, target: float) -> float:
             sign = -sign
         nearest = min(nearest, abs(ratio - 1))
     return sign * math.asinh(nearest)
+
+
+def determinant(target: float, reference: ComplexArray) -> Callable[[ComplexArray], float]:
+    """The product of (1 - mu / target), over its size for the `reference` logarithms: it has the sign of `distance`.
+
+    It stays smooth where multipliers sweep through millions, and `distance` is all but a step.
+    """
+
+    def logarithm(logs: ComplexArray) -> float:
+        inward = np.exp(np.where(logs.real > 0, -logs, logs))
+        return float((np.maximum(logs.real, 0.0) + np.log(np.abs(inward - target) + 1e-300)).sum())
+
+    size = logarithm(reference)
+    return lambda logs: math.copysign(math.exp(min(logarithm(logs) - size, 300.0)), distance(logs, target))

@@ -21,7 +21,7 @@ from bifkit.continuation.system import Event, Node, Unresolved
 from bifkit.cycles.curve import CycleCurve
 from bifkit.cycles.description import log_noise
 from bifkit.cycles.floquet import Floquet
-from bifkit.cycles.indicators import FLIP, FOLD, MODULI, TURN, distance
+from bifkit.cycles.indicators import FLIP, FOLD, MODULI, TURN, determinant, distance
 from bifkit.errors import BifkitWarning
 
 #: With the trivial multiplier further than this from 1, the others are not good enough for a label.
@@ -57,7 +57,7 @@ def special_points(system: CycleCurve, arc: Arc) -> list[Event]:
     if changed & {TURN, FOLD} and not arc.start.data.shelter:
         events += _through_one(system, arc, TURN in changed, FOLD in changed)
     if FLIP in changed:
-        events += _verified(arc, "PD", *locate(arc, partial(distance, target=-1.0)), -1.0)
+        events += _verified(arc, "PD", *_passing(arc, -1.0), -1.0)
     ranks = sorted(place - MODULI for place in changed if place >= MODULI)
     if len(ranks) > 1 or (ranks and not changed & {FOLD, FLIP}):
         events += _other_crossings(arc, ranks, events)
@@ -82,15 +82,16 @@ def withhold(system: CycleCurve, node: Node) -> None:
         warnings.warn(message, BifkitWarning, stacklevel=1)
 
 
-def locate(arc: Arc, test: Test, *, singular: bool = False) -> tuple[float, Node]:
-    """The zero of a function of the multipliers, as the precise ones give it."""
-
+def locate(arc: Arc, test: Test, smooth: Test | None = None, *, singular: bool = False) -> tuple[float, Node]:
+    """The zero of a function of the multipliers, as the precise ones give it. `smooth` has the same sign."""
     calls = count()
 
     def value(offset: float, node: Node) -> float:
         result = test(node.data.logs) + offset
         settled = abs(result) <= EXACT + node.data.floquet.error / 100 or next(calls) > EVALUATIONS
-        return 0.0 if settled and not singular else result
+        if settled and not singular:
+            return 0.0
+        return smooth(node.data.logs) if smooth and not offset else result
 
     root = arc.singular_root if singular else arc.root
     s, node = root(partial(value, 0.0))
@@ -101,15 +102,18 @@ def locate(arc: Arc, test: Test, *, singular: bool = False) -> tuple[float, Node
     return s, node
 
 
+def _passing(arc: Arc, target: float) -> tuple[float, Node]:
+    return locate(arc, partial(distance, target=target), determinant(target, arc.start.data.logs))
+
+
 def _through_one(system: CycleCurve, arc: Arc, turned: bool, crossed: bool) -> list[Event]:
-    test = partial(distance, target=1.0)
     first, last = (
         system.equations(arc.start).linearised(node.x).solve.orientation() for node in (arc.start, arc.end)
     )
     if first == last:
-        return _verified(arc, "LPC", *(locate(arc, test) if crossed else arc.root(_turn)), 1.0)
+        return _verified(arc, "LPC", *(_passing(arc, 1.0) if crossed else arc.root(_turn)), 1.0)
     if crossed:
-        return _verified(arc, "BPC", *locate(arc, test, singular=True), 1.0)
+        return _verified(arc, "BPC", *locate(arc, partial(distance, target=1.0), singular=True), 1.0)
     # A pitchfork, met along its side branch; or else a fold and a branch point in one step.
     s, node = arc.singular_root(_turn)
     sides = {arc.at(s + offset).tests[FOLD] for offset in (-BESIDE, BESIDE)}

@@ -67,11 +67,19 @@ class Stages:
     """The factors of those equations, for J at each (interval, node) and the k functions C in `columns`.
 
     `units` is the size of each (unknown, interval). Interval i is lane i % LANES of group i // LANES, and spare
-    lanes hold an interval of no width. Row m a + j - 1 is node j of unknown `order[a]`.
+    lanes hold an interval of no width. Row m a + j - 1 is node j of unknown `order[a]`. Unless told to `keep`
+    the factors, it gives F alone.
     """
 
     def __init__(
-        self, mesh: Mesh, period: float, jacobians: Array, columns: Array, units: Array, band: Band
+        self,
+        mesh: Mesh,
+        period: float,
+        jacobians: Array,
+        columns: Array,
+        units: Array,
+        band: Band,
+        keep: bool = True,
     ) -> None:
         (n, count), m = units.shape, mesh.rule.degree
         groups, size, wide = -(-count // LANES), m * n, band.is_wide(m)
@@ -79,7 +87,7 @@ class Stages:
         #: The half-width of the band, and the step at which rows are exchanged: LAPACK's are all made first.
         self.half, self.stride = (size, size) if wide else (max(m * band.reach, m - 1), 1)
         #: L and U by (group, row, column - `start`, lane), with the reciprocals of the pivots.
-        self.factors = np.zeros((groups, size, min(3 * self.half + 1, size), LANES))
+        self.factors = np.empty((groups if keep or wide else 1, size, min(3 * self.half + 1, size), LANES))
         #: How far below each (group, row, lane) the row lies that it was exchanged with.
         self.pivots = np.zeros((groups, size, LANES), np.uintp)
         #: F by (group, row, column, lane).
@@ -94,6 +102,7 @@ class Stages:
 
     def _eliminate_by_lapack(self, mesh: Mesh, period: float, jacobians: Array, columns: Array) -> None:
         (n, count), m, derivative = self.units.shape, mesh.rule.degree, mesh.rule.derivative
+        self.factors[-1] = 0.0
         coupling, nodes = np.kron(np.eye(n), derivative[1:, 1:].T), np.arange(m)
         sides = np.empty((n + len(columns), n, m))
         sides[:n] = -np.eye(n)[:, :, None] * derivative[1:, 0]
@@ -133,7 +142,8 @@ def _eliminate(
     count, n, m, one = uintp(len(widths)), uintp(len(order)), uintp(len(derivative) - 1), uintp(1)
     size, width, half, lanes = m * n, uintp(sides.shape[2]), uintp(half_width), uintp(LANES)
     reach, upper, exchanged = half // m, half, False
-    for g in range(uintp(len(factors))):
+    for g in range(uintp(len(sides))):
+        lu = factors[g if len(factors) > 1 else uintp(0)]
         base, used = g * lanes, min(lanes, count - g * lanes)
         for place in range(n):
             a = uintp(order[place])
@@ -142,61 +152,61 @@ def _eliminate(
             for j in range(m):
                 row = place * m + j
                 first = start(row, half, factors)
+                for c in range(uintp(lu.shape[1])):
+                    set_product(lu[row, c], 0.0, 0.0)
                 for node in range(m):
-                    set_product(
-                        factors[g, row, place * m + node - first], derivative[j + one, node + one], 1.0
-                    )
+                    set_product(lu[row, place * m + node - first], derivative[j + one, node + one], 1.0)
                 set_product(sides[g, row, a], derivative[j + one, 0], -1.0)
                 for other in range(place - min(place, reach), min(place + reach + one, n)):
                     b, column = uintp(order[other]), other * m + j - first
                     for lane in range(used):
                         entry = jacobians[base + lane, j + one, a, b] * units[b, base + lane]
-                        factors[g, row, column, lane] -= work[lane] * period * entry
+                        lu[row, column, lane] -= work[lane] * period * entry
                 for c in range(n, width):
                     for lane in range(used):
                         sides[g, row, c, lane] = work[lane] * columns[c - n, base + lane, j + one, a]
         for j in range(size):
             stop, diagonal = min(j + half + one, size), j - start(j, half, factors)
-            set_product(work, factors[g, j, diagonal], factors[g, j, diagonal])
+            set_product(work, lu[j, diagonal], lu[j, diagonal])
             for row in range(j + one, stop):
-                entries = factors[g, row, j - start(row, half, factors)]
+                entries = lu[row, j - start(row, half, factors)]
                 subtract_product(work, entries, entries)
             for lane in range(lanes):
-                pivot, head = j, factors[g, j, diagonal, lane]
+                pivot, head = j, lu[j, diagonal, lane]
                 if work[lane] < -((head / THRESHOLD) ** 2):
                     for row in range(j + one, stop):
-                        entry = factors[g, row, j - start(row, half, factors), lane]
+                        entry = lu[row, j - start(row, half, factors), lane]
                         if abs(entry) > abs(head):
                             pivot, head = row, entry
                     pivots[g, j, lane], upper, exchanged = pivot - j, half + half, True
                     there = j - start(pivot, half, factors)
                     for c in range(min(upper + one, size - j)):
-                        kept = factors[g, j, diagonal + c, lane]
-                        factors[g, j, diagonal + c, lane] = factors[g, pivot, there + c, lane]
-                        factors[g, pivot, there + c, lane] = kept
+                        kept = lu[j, diagonal + c, lane]
+                        lu[j, diagonal + c, lane] = lu[pivot, there + c, lane]
+                        lu[pivot, there + c, lane] = kept
                     for c in range(width):
                         sides[g, j, c, lane], sides[g, pivot, c, lane] = (
                             sides[g, pivot, c, lane],
                             sides[g, j, c, lane],
                         )
-                factors[g, j, diagonal, lane] = 1.0 / head
+                lu[j, diagonal, lane] = 1.0 / head
             for row in range(j + one, stop):
                 there = j - start(row, half, factors)
-                set_product(factors[g, row, there], factors[g, row, there], factors[g, j, diagonal])
-                multiples = held(factors[g, row, there])
+                set_product(lu[row, there], lu[row, there], lu[j, diagonal])
+                multiples = held(lu[row, there])
                 for c in range(one, min(upper + one, size - j)):
-                    subtract_product(factors[g, row, there + c], multiples, factors[g, j, diagonal + c])
+                    subtract_product(lu[row, there + c], multiples, lu[j, diagonal + c])
                 for c in range(width):
                     subtract_product(sides[g, row, c], multiples, sides[g, j, c])
         for back in range(size):
             j = size - one - back
             diagonal = j - start(j, half, factors)
             for beyond in range(one, min(upper, back) + one):
-                multiples = held(factors[g, j, diagonal + beyond])
+                multiples = held(lu[j, diagonal + beyond])
                 for c in range(width):
                     subtract_product(sides[g, j, c], multiples, sides[g, j + beyond, c])
             for c in range(width):
-                set_product(sides[g, j, c], sides[g, j, c], factors[g, j, diagonal])
+                set_product(sides[g, j, c], sides[g, j, c], lu[j, diagonal])
     return upper, exchanged
 
 

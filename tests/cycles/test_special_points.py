@@ -118,3 +118,14 @@ def test_the_cycles_of_a_ring_of_three_cells_from_their_double_hopf_point():
     amplitudes = [[branch.maximum[f"x{i}"][-1] for i in range(3)] for branch in diagram.branches_of("cycle")]
     assert any(np.ptp(cells) < 1e-5 for cells in amplitudes), "a rotating wave"
     assert any(min(cells) < 1e-6 for cells in amplitudes), "two cells in antiphase and one at rest"
+
+
+def test_a_doubled_canard_merges_with_its_parent_and_does_not_turn_back(from_hopf):
+    """Its multipliers are beyond 1e8 until just before the end. The parent's doublings are AUTO-07p's."""
+    model, vary = bk.load("hodgkin_huxley"), {"Iapp": (0, 200)}
+    doubled = bk.trace_cycles(model, vary, start=from_hopf(model, vary)["PD1"])
+    values = [point["Iapp"] for point in doubled.points]
+    assert doubled.ends[1].message == "merges with a cycle of half its period"
+    assert [values[0], values[-1]] == pytest.approx([7.8453373978, 7.9177776757], abs=1e-8)
+    periods = sorted(point.period for point in doubled.points)
+    assert np.diff(periods).min() > 1e-5
