@@ -12,7 +12,10 @@ class lazy(Generic[Value]):
     """`functools.cached_property` without the lock that it takes in Python 3.11, for objects made at each step."""
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
-        self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
 
     def __get__(self, instance: Any, owner: type | None = None) -> Value:
         if instance is None:

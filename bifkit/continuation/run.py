@@ -10,7 +10,8 @@ import numpy as np
 from bifkit import progress
 from bifkit.continuation.arc import Arc
 from bifkit.continuation.controls import Controls
-from bifkit.continuation.stepper import TURN, Stalled, steps
+from bifkit.continuation.stepper import Stalled, steps
+from bifkit.continuation.strain import TURN
 from bifkit.continuation.system import BOUND_SLACK, DefiningSystem, Event, Node, Unresolved
 from bifkit.continuation.watch import RULE, Watch
 from bifkit.results.branch import End

@@ -2,78 +2,29 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 
-from bifkit.arrays import Array
 from bifkit.continuation.arc import Arc
 from bifkit.continuation.controls import Controls
+from bifkit.continuation.strain import LANDED, judge
 from bifkit.continuation.system import DefiningSystem, Event, Node, Unresolved
 from bifkit.continuation.watch import Watch
-from bifkit.linalg.kernel import summing_kernel
 
-#: The most that the tangent may turn in a step, in radians. A jump to another branch turns it further.
-TURN = 0.2
-#: The most that a test may stray from its linear prediction, as a share of its size.
-STRAY = 0.4
 #: Steps are not shortened below this for the sake of the tests: zeros closer together may go unseen.
 RESOLUTION = 1e-6
-#: A test within this multiple of its noise is too rough to steer the step.
-ROUGHNESS = 1e3
 #: After this many unresolved steps in a row the tests are rougher than they claim, and steps grow again.
 PATIENCE = 20
 #: The most that a step grows, and the share of the allowed strain that the next one aims at.
 GROWTH, AIM = 2.0, 0.6
+#: Below this strain the next step grows by the most.
+EASY = AIM / GROWTH
 
-
-#: A step on which some test changed sign, or one that ends where a test's sign is lost in noise.
-CROSSED, LANDED = 1, 2
 #: A step that lands in the noise about a zero is stretched by this factor, this often, to get across.
 HOP, HOPS = 1.6, 3
 
 
 class Stalled(Exception):
     """No step could be taken, however short."""
-
-
-@summing_kernel
-def judge(
-    x0: Array, t0: Array, x1: Array, t1: Array, weights: Array, step: float,
-    before: Array, first: Array, last: Array, first_noise: Array, noise: Array, ratio: float,
-) -> tuple[float, float, int]:  # fmt: skip
-    """The strain on the curve and on the tests (above 1 the step is too long), and what the signs did.
-
-    The curve is strained by the turn of its tangent and by the corrector's distance from the predictor. A
-    test is strained by its distance from the line through its last two values. If that line crosses zero
-    and the test does not, it may have crossed twice. `ratio` is this step over the last, or 0.
-    """
-    cosine = length = drift = 0.0
-    for i in range(len(x0)):
-        square = weights[i] * weights[i]
-        cosine += t0[i] * t1[i] * square
-        length += t1[i] * t1[i] * square
-        drift += (x1[i] - x0[i] - step * t0[i]) ** 2 * square
-    turn = math.sqrt(abs(2 - 2 * cosine / math.sqrt(length)))
-    curve = max(turn, 2 * math.sqrt(drift) / step) / TURN
-    tests, changed = 0.0, 0
-    for i in range(min(len(first), len(last))):
-        a, b = first[i], last[i]
-        readable = abs(a) > first_noise[i]
-        if readable != (abs(b) > noise[i]) or (a * b < 0 and readable):
-            changed = max(changed, LANDED if abs(b) <= noise[i] else CROSSED)
-        size = max(abs(a), abs(b))
-        if not (ratio > 0 and i < len(before)):
-            continue
-        expected = a + ratio * (a - before[i])
-        if a * expected < 0 < a * b and abs(a) > noise[i]:
-            changed = max(changed, CROSSED)  # Two sorted tests may have swapped places at zero.
-        if size > ROUGHNESS * noise[i]:
-            strain = math.sqrt(abs(b - expected) / (STRAY * size))
-            if a * expected < 0 < a * b and abs(a) > ROUGHNESS * noise[i]:
-                strain = max(strain, 1.5)
-            if strain > tests:
-                tests = strain
-    return curve, tests, changed
 
 
 def steps(
@@ -93,18 +44,18 @@ def steps(
     resolution = finest = max(min(RESOLUTION, step), controls.min_step)
     watched = watched_before = watched_next = watch.values(origin)
     while True:
-        step = min(step, controls.max_step * HOP**hops, system.longest_step(origin))
+        longest = controls.max_step * HOP**hops if hops else controls.max_step
+        if step > longest:
+            step = longest
+        if step > (longest := system.longest_step(origin)):
+            step = longest
         if step < controls.min_step:
             raise Stalled
-        new = system.advance(origin, step)
+        ratio = step / gap if gap else 0.0
+        new, curve, strain, changed = system.attempt(before or origin, origin, step, ratio)
         if new is None:
             step /= 3
             continue
-        ratio = step / gap if gap else 0.0
-        curve, strain, changed = judge(
-            origin.x, origin.tangent, new.x, new.tangent, origin.weights, step,
-            (before or origin).tests, origin.tests, new.tests, origin.noise, new.noise, ratio,
-        )  # fmt: skip
         in_question = changed > 0 or strain > 1 or origin.orientation * new.orientation < 0
         if watch.types:
             watched_next = watch.values(new)
@@ -132,6 +83,9 @@ def steps(
         yield origin, step, new, events
         before, gap, origin, hops = origin, step, system.rebase(new), 0
         watched_before, watched = watched, watched_next
+        if curve < EASY and strain < EASY:
+            step, resolution, unresolved = GROWTH * step, finest, 0
+            continue
         unresolved = unresolved + 1 if strain > AIM and step <= resolution else 0
         resolution = GROWTH * resolution if unresolved > PATIENCE else resolution if unresolved else finest
-        step = max(step * AIM / max(curve, strain, AIM / GROWTH), min(GROWTH * step, resolution))
+        step = max(step * AIM / max(curve, strain, EASY), min(GROWTH * step, resolution))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bifkit.arrays import Array, ComplexArray
+from bifkit.continuation.strain import judge
 from bifkit.linalg.matrices import Solver
 from bifkit.results.branch import End
 from bifkit.results.point import Point
@@ -48,6 +50,10 @@ class Node:
     data: Any = None
     #: The sign of det [G'; tangent], which changes at a simple branch point; 0 if the system has none.
     orientation: int = 0
+
+
+#: A solution or None, the strain on the curve and on the tests, and what their signs did.
+Attempt = tuple[Node | None, float, float, int]
 
 
 @dataclass(eq=False)
@@ -144,7 +150,17 @@ class DefiningSystem(ABC):
 
     def longest_step(self, node: Node) -> float:
         """A limit on the step from `node`, beyond the stepper's own."""
-        return np.inf
+        return math.inf
+
+    def attempt(self, before: Node, origin: Node, step: float, ratio: float) -> Attempt:
+        """The solution a step from `origin`, and what `judge` says of that step."""
+        new = self.advance(origin, step)
+        if new is None:
+            return None, 0.0, 0.0, 0
+        return new, *judge(
+            origin.x, origin.tangent, new.x, new.tangent, origin.weights, step,
+            before.tests, origin.tests, new.tests, origin.noise, new.noise, ratio,
+        )  # fmt: skip
 
     def advance(self, origin: Node, step: float) -> Node | None:
         """Predict along the tangent, and correct."""

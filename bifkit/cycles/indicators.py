@@ -62,7 +62,7 @@ def distance(logs: ComplexArray, target: float) -> float:
 
 
 def determinant(target: float, reference: ComplexArray) -> Callable[[ComplexArray], float]:
-    """The product of (1 - mu / target), over its size for the `reference` logarithms: it has the sign of `distance`.
+    """The product of (1 - mu / target), over its size for the `reference` logarithms, signed as `distance`.
 
     It stays smooth where multipliers sweep through millions, and `distance` is all but a step.
     """

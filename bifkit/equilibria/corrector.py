@@ -9,16 +9,18 @@ from numpy.typing import NDArray
 
 from bifkit.arrays import Array, ComplexArray
 from bifkit.continuation.ranges import RELATIVE_SCALE
-from bifkit.continuation.system import BOUND_SLACK, ITERATIONS
-from bifkit.linalg.kernel import call, inner_kernel, kernel
+from bifkit.continuation.strain import judge
+from bifkit.continuation.system import BOUND_SLACK, ITERATIONS, Node
+from bifkit.lazy import lazy
+from bifkit.linalg.kernel import call, inner_kernel, kernel, short_loops
 from bifkit.linalg.small import small_eigenvalues, solve_in_place
 from bifkit.linalg.spectrum import NOISE
 
 #: The rows of a system's table of constants, which has a column for each unknown and then the parameter.
 #: For the parameter, SCALE is its least scale and WIDTH that of its range. WIDTH is unused elsewhere.
 SCALE, WIDTH, LOWER, UPPER = range(4)
-#: The rows of a solution's array.
-X, TANGENT, WEIGHTS, TESTS, NOISES = range(5)
+#: The rows of a solution's table. The tests hold the real parts of the spectrum, and the last row the others.
+X, TANGENT, WEIGHTS, TESTS, NOISES, IMAGINARY = range(6)
 #: The outcomes of the corrector.
 FAILED, INSIDE, OUTSIDE = range(3)
 
@@ -36,11 +38,31 @@ MOST_BLUR = 1e-4
 PIVOT_FIRST = 2.0**20
 
 
+class TabledNode(Node):
+    """A solution as the kernel leaves it. Most are never looked at again, so its arrays are cut out on demand."""
+
+    x = lazy(lambda node: node.table[X])
+    tangent = lazy(lambda node: node.table[TANGENT])
+    weights = lazy(lambda node: node.table[WEIGHTS])
+    tests = lazy(lambda node: node.table[TESTS])
+    noise = lazy(lambda node: node.table[NOISES])
+    spectrum = lazy(lambda node: spectra(node.table))
+
+    data = None
+
+    def __init__(self, table: Array, outcome: int) -> None:
+        self.table = table
+        self.inside = -OUTSIDE < outcome < OUTSIDE
+        self.orientation = 1 if outcome > 0 else -1
+
+
+def spectra(tables: Array) -> ComplexArray:
+    return tables[..., TESTS, 1:] + 1j * tables[..., IMAGINARY, 1:]
+
+
 @kernel
-def finish(
-    out: Array, spectrum: ComplexArray, noise: float, wobble: float, table: Array, share: float
-) -> int:
-    """Fill in `out` from its x and direction: weights, unit tangent, tests and their noise.
+def finish(out: Array, count: int, noise: float, wobble: float, table: Array, share: float) -> int:
+    """Fill in `out` from its x, its direction and `count` eigenvalues: weights, unit tangent, tests and noise.
 
     The tests are the tangent's parameter component and the real parts of the spectrum. `noise` is that of
     the eigenvalues, `wobble` adds to that of the tangent, and `share` is the weight of one unknown in the norm.
@@ -62,23 +84,22 @@ def finish(
     for i in range(n + 1):
         out[TANGENT, i] /= math.sqrt(length)
     out[TESTS, 0], out[NOISES, 0] = out[TANGENT, n] * out[WEIGHTS, n], TANGENT_NOISE + wobble
-    for i in range(len(spectrum)):
-        out[TESTS, i + 1], out[NOISES, i + 1] = spectrum[i].real, noise
-        length += spectrum[i].real
+    for i in range(1, count + 1):
+        out[NOISES, i] = noise
+        length += out[TESTS, i]
     return outcome if math.isfinite(length) else FAILED
 
 
 @inner_kernel
 def _bordered(
     system: Array, jacobian: Array, f: Array, by_parameter: Array, x: Array, origin: Array,
-    tangent: Array, weights: Array, step: float, rounding: Array, iteration: int,
+    tangent: Array, weights: Array, step: float, rounding: Array, signs: Array,
 ) -> None:  # fmt: skip
     """[J f_p; tangent] in scaled unknowns with rows of size one, and three right sides.
 
-    They are the residual, the last unit vector, and the rounding errors with arbitrary signs.
-    One choice of signs may cancel along the singular direction, so the iterations alternate between two.
+    They are the residual, the last unit vector, and the rounding errors with arbitrary `signs`.
     """
-    n = len(f)
+    n = len(x) - 1
     for i in range(n):
         largest = abs(by_parameter[i]) / weights[n]
         for j in range(n):
@@ -91,35 +112,45 @@ def _bordered(
             factor * f[i],
             0.0,
         )
-        system[i, n + 3] = (
-            math.cos(2.0 * i * (i + iteration % 2 * 2.0)) * ROUNDING * rounding[i] * factor
-            if rounding[i] < math.inf
-            else 0.0
-        )
+        system[i, n + 3] = signs[i] * ROUNDING * rounding[i] * factor if rounding[i] < math.inf else 0.0
     system[n, n + 1], system[n, n + 2], system[n, n + 3] = -step, 1.0, 0.0
     for j in range(n + 1):
         system[n, j] = tangent[j] * weights[j]
         system[n, n + 1] += system[n, j] * weights[j] * (x[j] - origin[j])
 
 
+def workspace(n: int) -> tuple[Array, Array]:
+    """Room for `correct`: the bordered matrix, then f, df/dp, the rounding bound, two rows of signs; and J,
+    followed by what LAPACK needs.
+
+    One choice of signs may cancel along the singular direction, so the iterations alternate between two.
+    """
+    work, places = np.zeros((n + 6, n + 4)), np.arange(n + 4)
+    work[n + 4 : n + 6] = np.cos(2.0 * places * np.array([places, places + 2]))
+    return work, np.zeros(n * (n + 8))
+
+
 @kernel
 def correct(
-    code: NDArray[np.int64], p: Array, table: Array, origin: Array, tangent: Array,
-    weights: Array, guess: Array, lead: float, step: float, tolerance: float, slowest: float, out: Array,
-    spectrum: ComplexArray,
-) -> int:  # fmt: skip
-    """Solve f = 0 on the hyperplane at `step` along the tangent, into `out` and `spectrum`.
+    code: NDArray[np.int64], p: Array, table: Array, work: Array, jacobian: Array, before: Array,
+    start: Array, step: float, ratio: float, tolerance: float, slowest: float, out: Array,
+) -> tuple[int, float, float, int]:  # fmt: skip
+    """Solve f = 0 on the hyperplane at `step` along the tangent of the table `start`, into the table `out`.
 
-    The iteration starts `lead` along the tangent from `guess`. `code` holds the addresses of f, J, df/dp
-    and LAPACK's dgeev, the index of the parameter, whose entry in p is overwritten, and the address of
-    f's rounding bound. The outcome has the sign of the bordered determinant.
+    It returns the outcome, with the sign of the bordered determinant, and what `judge` says of the step. With a
+    negative `ratio` no step is judged, and the iteration begins at the x in `out` instead of on the tangent.
+
+    `code` holds the addresses of f, J, df/dp and LAPACK's dgeev; the index of the parameter, whose entry in p
+    is overwritten; the address of f's rounding bound; and the `lapack_integers`.
     """
-    n = len(guess) - 1
-    work = np.zeros((n + 4, n + 4))
-    x, f, by_parameter, rounding, system = out[X], work[0, :n], work[1, :n], work[2, :n], work[3:]
-    jacobian = np.zeros((1, n * n))[0]
-    for i in range(n + 1):
-        x[i] = guess[i] + lead * tangent[i]
+    short_loops()
+    predict = ratio >= 0
+    n, origin, tangent, weights = out.shape[1] - 1, start[X], start[TANGENT], start[WEIGHTS]
+    x, system, f, by_parameter, rounding = out[X], work[: n + 1], work[n + 1], work[n + 2], work[n + 3]
+    for i in range(n * n):
+        jacobian[i] = 0.0
+    for i in range(n + 1 if predict else 0):
+        x[i] = origin[i] + step * tangent[i]
     previous, orientation, blur = math.inf, 0, 0.0
     for iteration in range(ITERATIONS + 1):
         p[code[4]] = x[n]
@@ -127,7 +158,19 @@ def correct(
         call(code[1], (1, x, p, jacobian))
         call(code[2], (1, x, p, by_parameter))
         call(code[5], (1, x, p, rounding))
-        _bordered(system, jacobian, f, by_parameter, x, origin, tangent, weights, step, rounding, iteration)
+        _bordered(
+            system,
+            jacobian,
+            f,
+            by_parameter,
+            x,
+            origin,
+            tangent,
+            weights,
+            step,
+            rounding,
+            work[n + 4 + (iteration & 1)],
+        )
         orientation = solve_in_place(system)
         for i in range(n + 1):
             blur = max(blur, abs(system[i, n + 3]))
@@ -139,8 +182,8 @@ def correct(
             x[i] -= system[i, n + 1] / weights[i]
         size = math.sqrt(size)
         # A step along a branch gives up when its updates grow, since a shorter one is cheaper.
-        if not size < (previous if iteration > 1 and lead else math.inf) or iteration == ITERATIONS:
-            return FAILED
+        if not size < (previous if iteration > 1 and predict else math.inf) or iteration == ITERATIONS:
+            return FAILED, 0.0, 0.0, 0
         previous = size
     size = slowest
     for i in range(n + 1):
@@ -151,8 +194,15 @@ def correct(
             row += abs(jacobian[i * n + j]) * weights[i] / weights[j]
         size = max(size, row)
     if not math.isfinite(size + system[n, n + 2]):
-        return FAILED
-    small_eigenvalues(code[3], jacobian, spectrum)
+        return FAILED, 0.0, 0.0, 0
+    small_eigenvalues(code[3], code[6:], jacobian, out[TESTS, 1:], out[IMAGINARY, 1:])
     noise = NOISE * size + 10 * blur * slowest
     wobble = 10 * blur * min(blur / ROUNDING, 1 / abs(step))
-    return orientation * finish(out, spectrum, noise, wobble, table, 1.0)
+    outcome = orientation * finish(out, n, noise, wobble, table, 1.0)
+    if not predict:
+        return outcome, 0.0, 0.0, 0
+    curve, strain, changed = judge(
+        origin, tangent, x, out[TANGENT], weights, step,
+        before[TESTS], start[TESTS], out[TESTS], start[NOISES], out[NOISES], ratio,
+    )  # fmt: skip
+    return outcome, curve, strain, changed

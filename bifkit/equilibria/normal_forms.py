@@ -27,6 +27,7 @@ class Expansion:
 
     def __init__(self, field: VectorField, u: Array, p: Array, scale: Array) -> None:
         self.field, self.u, self.p, self.scale = field, np.ascontiguousarray(u), p, scale
+        self._modes: dict[complex, tuple[Any, Any]] = {}
 
     @cached_property
     def jacobian(self) -> Matrix:
@@ -51,9 +52,11 @@ class Expansion:
 
     def modes(self, value: complex) -> tuple[Any, Any]:
         """q and p for a simple eigenvalue, with |q| = 1, its largest entry positive, and p^T q = 1."""
-        right, left = (basis[:, 0] for basis in eigenvectors(self.jacobian, value))
-        right = right / np.sign(right[np.argmax(np.abs(right))])
-        return right, left / (left @ right)
+        if value not in self._modes:
+            right, left = (basis[:, 0] for basis in eigenvectors(self.jacobian, value))
+            right = right / np.sign(right[np.abs(right).argmax()])
+            self._modes[value] = right, left / (left @ right)
+        return self._modes[value]
 
     def length(self, q: Any) -> float:
         """|q| in the model's own states. In space each field counts by its root mean square."""

@@ -10,14 +10,15 @@ import numpy as np
 from bifkit.arrays import Array, ComplexArray, Matrix
 from bifkit.continuation.arc import ROOT_TOLERANCE, Arc
 from bifkit.continuation.ranges import Box, Ranges
-from bifkit.continuation.system import DefiningSystem, Event, Node
+from bifkit.continuation.system import Attempt, DefiningSystem, Event, Node
 from bifkit.equilibria import bifurcations, corrector, kinks, starts
+from bifkit.equilibria.corrector import TabledNode
 from bifkit.equilibria.normal_forms import Expansion
 from bifkit.fields.ode import OdeField
 from bifkit.fields.scales import Scales
 from bifkit.fields.vector_field import VectorField
 from bifkit.linalg.matrices import Solver, factorise_bordered, rescaled
-from bifkit.linalg.small import dgeev_address
+from bifkit.linalg.small import dgeev_address, lapack_integers
 from bifkit.linalg.spectrum import NOISE, eigenvalues, magnitude
 from bifkit.results.branch import End
 
@@ -80,12 +81,20 @@ class FieldSystem(DefiningSystem):
         return self.place(node.x[: self.field.size], node.x[-len(self.indices) :])
 
     def positions(self, nodes: list[Node]) -> Array:
-        x = np.array([node.x for node in nodes])
+        x = self.unknowns(nodes)
         return self.place(x[:, : self.field.size], x[:, -len(self.indices) :])
 
     def stable(self, node: Node) -> bool:
         assert node.spectrum is not None
         return node.spectrum.item(0).real < -node.noise.item(-1)
+
+    def unknowns(self, nodes: list[Node]) -> Array:
+        """A row x for each node."""
+        return np.array([node.x for node in nodes])
+
+    def stability(self, nodes: list[Node]) -> tuple[ComplexArray, Any]:
+        """The spectrum of each node, and whether it is stable."""
+        return padded([node.spectrum for node in nodes]), np.array([self.stable(node) for node in nodes])
 
     def describe(self, node: Node) -> dict[str, Any]:
         u, p = self.split(node.x)
@@ -96,7 +105,7 @@ class FieldSystem(DefiningSystem):
         return {"type": "EQ", **where, "stable": self.stable(node), "eigenvalues": node.spectrum}
 
     def columns(self, nodes: list[Node]) -> dict[str, Any]:
-        field, x = self.field, np.array([node.x for node in nodes])
+        field, x = self.field, self.unknowns(nodes)
         u, varied = starts.snapped(field, x[:, : field.size], self.scales), x[:, -len(self.indices) :]
         model = field.model.with_parameters(dict(zip(field.model.parameters, self.p.tolist(), strict=True)))
         profiles = None
@@ -111,12 +120,13 @@ class FieldSystem(DefiningSystem):
         values = dict(
             zip((*model.states, *self.box.names), np.hstack([states, varied]).T.copy(), strict=True)
         )
+        spectra, stable = self.stability(nodes)
         return {
             "model": model,
             "vary": self.box.names,
             "values": values,
-            "stable": np.array([self.stable(node) for node in nodes]),
-            "eigenvalues": padded([node.spectrum for node in nodes]),
+            "stable": stable,
+            "eigenvalues": spectra,
             "profiles": profiles,
             "grid": field.grid(self.p),
         }
@@ -146,49 +156,61 @@ class EquilibriumSystem(FieldSystem):
         states = [scales.state, scales.state, np.maximum(field.lower, -far), np.minimum(field.upper, far)]
         self._table = np.column_stack([states, [box.floor, box.width, box.low, box.high]])
         self._plain = isinstance(field, OdeField) and not field.eliminated and not self.switch_count
-        self._code, self._shape = None, (corrector.NOISES + 1, field.size + 1)
+        self._code = None
         if isinstance(field, OdeField):
             rounding = field.program.code("rounding").address
             addresses = field.rate_address, field.jacobian_address, field.parameter_address(self.index)
-            self._code, self._scratch = (
-                np.array([*addresses, dgeev_address(), self.index, rounding], dtype=np.int64),
-                p.copy(),
-            )
+            numbers = [*addresses, dgeev_address(), self.index, rounding, *lapack_integers(field.size)]
+            self._code, self._scratch = np.array(numbers, dtype=np.int64), p.copy()
+            self._work, self._jacobian = corrector.workspace(field.size)
+            self._blank = np.zeros((corrector.IMAGINARY + 1, field.size + 1))
+
+    def attempt(self, before: Any, origin: Any, step: float, ratio: float) -> Attempt:
+        if not (self._plain and type(before) is type(origin) is TabledNode):
+            return super().attempt(before, origin, step, ratio)
+        out = self._blank.copy()
+        outcome, curve, strain, changed = corrector.correct(
+            self._code, self._scratch, self._table, self._work, self._jacobian,
+            before.table, origin.table, step, ratio, self.tolerance, self.slowest, out,
+        )  # fmt: skip
+        return TabledNode(out, outcome) if outcome else None, curve, strain, changed
 
     def advance(self, origin: Node, step: float) -> Node | None:
-        return (
-            super().advance(origin, step)
-            if self._code is None
-            else self._compiled(origin, step, origin.x, step)
-        )
+        if self._code is None:
+            return super().advance(origin, step)
+        return self._compiled(origin, step, None)
 
     def correct(self, origin: Node, step: float, guess: Array) -> Node | None:
-        return (
-            super().correct(origin, step, guess)
-            if self._code is None
-            else self._compiled(origin, float(step), guess, 0.0)
-        )
+        if self._code is None:
+            return super().correct(origin, step, guess)
+        return self._compiled(origin, step, guess)
 
-    def _compiled(self, origin: Node, step: float, guess: Array, lead: float) -> Node | None:
-        out, spectrum = np.empty(self._shape), np.empty(self.field.size, np.complex128)
+    def _compiled(self, origin: Node, step: float, guess: Array | None) -> Node | None:
+        start, out = self._blank.copy(), self._blank.copy()
+        start[corrector.X], start[corrector.TANGENT] = origin.x, origin.tangent
+        start[corrector.WEIGHTS], out[corrector.X] = origin.weights, origin.x if guess is None else guess
         outcome = corrector.correct(
-            self._code, self._scratch, self._table, origin.x, origin.tangent, origin.weights, guess,
-            lead, step, self.tolerance, self.slowest, out, spectrum,
-        )  # fmt: skip
+            self._code, self._scratch, self._table, self._work, self._jacobian,
+            start, start, float(step), 0.0 if guess is None else -1.0, self.tolerance, self.slowest, out,
+        )[0]  # fmt: skip
         if outcome == corrector.FAILED:
             return None
-        node = Node(
-            out[0],
-            out[1],
-            out[2],
-            out[3],
-            out[4],
-            spectrum,
-            abs(outcome) == corrector.INSIDE,
-            None,
-            1 if outcome > 0 else -1,
-        )
+        node = TabledNode(out, outcome)
         return node if self._plain else self._supplemented(node)
+
+    def unknowns(self, nodes: list[Node]) -> Array:
+        return self._tables(nodes)[:, corrector.X] if self._plain else super().unknowns(nodes)
+
+    def stability(self, nodes: list[Node]) -> tuple[ComplexArray, Any]:
+        if not self._plain:
+            return super().stability(nodes)
+        tables = self._tables(nodes)
+        return corrector.spectra(tables), tables[:, corrector.TESTS, 1] < -tables[:, corrector.NOISES, -1]
+
+    def _tables(self, nodes: list[Any]) -> Array:
+        return np.frombuffer(b"".join([node.table.tobytes() for node in nodes])).reshape(
+            -1, *self._blank.shape
+        )
 
     def linearise(self, x: Array, origin: Node, border: Array) -> tuple[Array, Solver]:
         u, p = self.split(x)
@@ -213,15 +235,20 @@ class EquilibriumSystem(FieldSystem):
         size = max(magnitude(jacobian), self.slowest)
         if not np.isfinite(size):
             return None
-        spectrum, out = self.spectrum(jacobian, u, p), np.empty((5, len(x)))
-        out[corrector.X], out[corrector.TANGENT] = x, direction
-        if corrector.finish(out, spectrum, NOISE * size, 0.0, self._table, self.share) == corrector.FAILED:
+        spectrum, out = self.spectrum(jacobian, u, p), np.empty((corrector.IMAGINARY + 1, len(x)))
+        count, out[corrector.X], out[corrector.TANGENT] = len(spectrum), x, direction
+        out[corrector.TESTS, 1 : count + 1], out[corrector.IMAGINARY, 1 : count + 1] = (
+            spectrum.real,
+            spectrum.imag,
+        )
+        if corrector.finish(out, count, NOISE * size, 0.0, self._table, self.share) == corrector.FAILED:
             return None
-        tests, noise = out[corrector.TESTS :, : len(spectrum) + 1].copy()
-        x, tangent, weights = out[: corrector.TESTS].copy()
-        node = Node(x, tangent, weights, tests, noise, spectrum)
-        if self._code is not None:
-            node.orientation = int(self.determinant(node)[0])
+        if self._code is None:
+            tests, noise = out[corrector.TESTS : corrector.IMAGINARY, : count + 1].copy()
+            x, tangent, weights = out[: corrector.TESTS].copy()
+            return self._supplemented(Node(x, tangent, weights, tests, noise, spectrum))
+        node = TabledNode(out, corrector.INSIDE)
+        node.orientation = int(self.determinant(node)[0])
         return self._supplemented(node)
 
     def determinant(self, node: Node) -> tuple[float, float]:

@@ -111,8 +111,9 @@ class OdeField(VectorField):
         return self.program.switches(self._inputs(u, 0.0), p)
 
     def initial_state(self, p: Array) -> Array:
-        values = dict(zip(self.model.parameters, p.tolist(), strict=True))
-        return np.array([evaluate(self.model.initial[name], values) for name in self.names], dtype=float)
+        values, initial = dict(zip(self.model.parameters, p.tolist(), strict=True)), self.model.initial
+        formulas = (initial[name] for name in self.names)
+        return np.array([float(u) if u.is_Number else evaluate(u, values) for u in formulas])
 
     def observe(self, u: Array, p: Array) -> Array:
         return self._states.values(u, p) if self.eliminated else u

@@ -67,11 +67,10 @@ def estimate_scales(
             samples[-1][field.index(name)] = low + fraction * (high - low)
     voters = [field.initial_state(p), *states[:: 1 + len(states) // VOTERS]]
     keys = [u.tobytes() for u in voters]
+    distinct = dict(zip(keys, voters, strict=True))
     with np.errstate(all="ignore"):
         if field.model.space is None and field.size <= LARGEST_PROBED:
-            cast = {
-                key: _probed(field, u, samples) for key, u in dict(zip(keys, voters, strict=True)).items()
-            }
+            cast = {key: _probed(field, u, samples) for key, u in distinct.items()}
             votes = [cast[key].copy() for key in keys]
             least = SUSPECT * np.max(votes, axis=0)
             for u, vote in zip(voters, votes, strict=True):
@@ -82,7 +81,8 @@ def estimate_scales(
         state = _median(np.array(votes))
         width = field.upper - field.lower
         state = np.where(width > 0, np.minimum(state, width), state)
-        rate = _median(np.array([_terms(field, u, samples, state) for u in voters]))
+        terms = {key: _terms(field, u, samples, state) for key, u in distinct.items()}
+        rate = _median(np.array([terms[key] for key in keys]))
     profiles, slowest = field.profiles(state, p), float((rate / state).min())
     if profiles is not None:  # On a grid every rate grows with the number of nodes.
         sizes = np.array([np.median(np.abs(values)) or 1.0 for values in profiles.values()])
@@ -112,8 +112,11 @@ def _terms(field: VectorField, u: Array, samples: list[Array], scale: Array) -> 
 
     def sizes(offset: Array) -> Array:
         beside = np.where(u + offset <= field.upper, u + offset, u - offset)
-        return _largest([np.abs(field.rate(u, p)) + abs(field.jacobian(beside, p)) @ scale for p in samples])
+        return _largest(
+            [f + abs(field.jacobian(beside, p)) @ scale for f, p in zip(rates, samples, strict=True)]
+        )
 
+    rates = [np.abs(field.rate(u, p)) for p in samples]
     moved, unmoved = sizes(0.1 * scale), sizes(np.where(np.abs(u) < 0.5 * scale, 0.1 * scale, 0.0))
     return np.where((unmoved > 0) & (unmoved < SUSPECT**0.5 * moved), unmoved, moved)
 

@@ -59,7 +59,7 @@ def factorise(matrix: Matrix) -> Solver:
     factors, pivots, _ = decompose(matrix)
 
     def solve(b: Any, transpose: bool = False) -> Any:
-        if np.iscomplexobj(b) and not np.iscomplexobj(factors):
+        if b.dtype.kind == "c" != factors.dtype.kind:
             return solve(b.real, transpose) + 1j * solve(b.imag, transpose)
         return substitute(factors, pivots, b, trans=int(transpose))[0]
 

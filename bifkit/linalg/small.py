@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numba.extending import get_cython_function_address
 
-from bifkit.arrays import Array, ComplexArray
+from bifkit.arrays import Array
 from bifkit.linalg.kernel import call, inner_kernel
 
 #: LAPACK's flag "N": no eigenvectors.
@@ -18,6 +19,11 @@ _NO_VECTORS = ord("N")
 @cache
 def dgeev_address() -> int:
     return int(get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"))
+
+
+def lapack_integers(n: int) -> list[int]:
+    """What `small_eigenvalues` tells dgeev, and room for its answer: each the first 32 bits of an int64."""
+    return np.array([[n, 0], [8 * n, 0], [_NO_VECTORS, 0], [0, 0]], np.int32).view(np.int64).ravel().tolist()
 
 
 @inner_kernel
@@ -65,23 +71,20 @@ _pair_of_eigenvalues = inner_kernel(pair_of_eigenvalues)
 
 
 @inner_kernel
-def small_eigenvalues(dgeev: int, matrix: Array, values: ComplexArray) -> None:
-    """The eigenvalues of a flattened matrix, which is destroyed, rightmost first."""
-    n = len(values)
+def small_eigenvalues(dgeev: int, integers: Any, matrix: Array, real: Array, imaginary: Array) -> None:
+    """The eigenvalues of a flattened matrix, rightmost first. It is destroyed, with the 8 n numbers after it."""
+    n = len(real)
     if n == 2:
-        values[0], values[1] = _pair_of_eigenvalues(matrix[0], matrix[1], matrix[2], matrix[3])
+        first, second = _pair_of_eigenvalues(matrix[0], matrix[1], matrix[2], matrix[3])
+        real[0], imaginary[0], real[1], imaginary[1] = first.real, first.imag, second.real, second.imag
         return
-    work = np.zeros((1, 10 * n))[0]
-    ints = np.empty(4, np.int32)
-    ints[0], ints[1], ints[2], ints[3] = n, 8 * n, _NO_VECTORS, 0
-    flag, spare = ints[2:], work[2 * n :]
+    size, room, flag, info, spare = integers, integers[1:], integers[2:], integers[3:], matrix[n * n :]
     call(
-        dgeev,
-        (flag, flag, ints, matrix, ints, work, work[n:], spare, ints, spare, ints, spare, ints[1:], ints[3:]),
+        dgeev, (flag, flag, size, matrix, size, real, imaginary, spare, size, spare, size, spare, room, info)
     )
     for i in range(n):
-        value = complex(work[i] if ints[3] == 0 else math.nan, work[n + i])
-        while i > 0 and values[i - 1].real < value.real:
-            values[i] = values[i - 1]
+        a, b = real[i] if info[0] == 0 else math.nan, imaginary[i]
+        while i > 0 and real[i - 1] < a:
+            real[i], imaginary[i] = real[i - 1], imaginary[i - 1]
             i -= 1
-        values[i] = value
+        real[i], imaginary[i] = a, b

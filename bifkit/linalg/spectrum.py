@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -47,13 +49,17 @@ def eigenvectors(matrix: Matrix, value: complex, count: int = 1) -> tuple[Comple
     start = np.sin(1.0 + np.arange(matrix.shape[0] * count) ** 2).reshape(-1, count)
     for offset in OFFSETS:
         solve = factorise(shifted(matrix, shift + offset * (float(abs(matrix).max()) or 1.0)))
-        if np.isfinite(solve(start)).all():
+        if np.isfinite(right := solve(start)).all():
             break
-    right = left = start
-    for _ in range(3):
-        right, left = _orthonormal(solve(right)), _orthonormal(solve(left, transpose=True))
-    return right, left
+    left = solve(start, transpose=True)
+    for _ in range(2):
+        right, left = solve(_orthonormal(right)), solve(_orthonormal(left), transpose=True)
+    return _orthonormal(right), _orthonormal(left)
 
 
 def _orthonormal(columns: ComplexArray) -> ComplexArray:
-    return np.linalg.qr(columns)[0] if columns.shape[1] > 1 else columns / np.linalg.norm(columns)
+    return (
+        np.linalg.qr(columns)[0]
+        if columns.shape[1] > 1
+        else columns / math.sqrt(np.vdot(columns, columns).real)
+    )
