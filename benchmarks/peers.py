@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import statistics
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 import bifkit as bk
+
+#: A call that traces a branch, and takes more options.
+Work = Callable[..., bk.Branch]
 
 
 @dataclass(frozen=True)
@@ -20,16 +24,8 @@ class Timing:
     megabytes: float = 0.0
     points: list[tuple[str, float]] = field(default_factory=list)
 
-
-def timed(work: Callable[[], bk.Branch], repeats: int) -> Timing:
-    """The median time of the whole call after one to warm up: set-up, steps, special points and result."""
-    branch, times = work(), []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    points = [(point.type, point[branch.vary[0]]) for point in branch.points]
-    return Timing(statistics.median(times), len(branch), peak(), points)
+    def __sub__(self, other: Timing) -> Timing:
+        return replace(self, seconds=self.seconds - other.seconds, steps=self.steps - other.steps)
 
 
 def peak() -> float:
@@ -37,16 +33,43 @@ def peak() -> float:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
-def stirred_tank() -> Timing:
-    model, options = bk.load("ab"), {"max_step": 0.0026, "tolerance": 1e-9, "direction": "forward"}
-    return timed(lambda: bk.trace_equilibria(model, {"p1": (0, 0.25)}, **options), 31)
+@cache
+def stirred_tank() -> Work:
+    options = {"max_step": 0.00258, "tolerance": 1e-9, "direction": "forward"}
+    return partial(bk.trace_equilibria, bk.load("ab"), {"p1": (0, 0.25)}, **options)
 
 
-def lorenz_cycles(intervals: int = 50) -> Timing:
+@cache
+def lorenz_cycles(intervals: int = 50) -> Work:
     model, vary = bk.load("lorenz").with_initial(x=8, y=8, z=27), {"rho": (0, 30)}
     hopf = bk.trace_equilibria(model, vary)["H1"]
     options = {"intervals": intervals, "degree": 4, "max_points": 200, "max_step": 0.003, "tolerance": 1e-9}
-    return timed(lambda: bk.trace_cycles(model, vary, start=hopf, **options), 7)
+    return partial(bk.trace_cycles, model, vary, start=hopf, **options)
+
+
+def once(case: Callable[..., Work], *arguments: object, **options: object) -> Timing:
+    """One whole call: set-up, steps, special points and result."""
+    work = case(*arguments)
+    began = time.perf_counter()
+    branch = work(**options)
+    seconds = time.perf_counter() - began
+    return Timing(
+        seconds, len(branch), peak(), [(point.type, point[branch.vary[0]]) for point in branch.points]
+    )
+
+
+def median(timings: Iterable[Timing]) -> Timing:
+    timings = list(timings)
+    return replace(timings[-1], seconds=statistics.median(timing.seconds for timing in timings))
+
+
+def timed(work: Work, repeats: int) -> Timing:
+    """The median of whole calls, after one to warm up."""
+    return median([once(lambda: work) for _ in range(1 + repeats)][1:])
+
+
+def lorenz_mesh(intervals: int) -> Timing:
+    return timed(lorenz_cycles(intervals), 7)
 
 
 def brusselator(unknowns: int, boundary: str = "dirichlet", repeats: int = 3, uniform: bool = True) -> Timing:
@@ -64,11 +87,11 @@ def brusselator_cycles() -> Timing:
     return timed(lambda: bk.trace_cycles(model, vary, start=hopf, **options), 3)
 
 
-def hodgkin_huxley() -> Timing:
+def hodgkin_huxley(**options: int) -> Timing:
     """A model that the process has not seen, from its file to the whole diagram."""
-    bk.build_diagram(bk.load("lorenz"), {"rho": (20, 30)})
+    bk.build_diagram(bk.load("morris_lecar"), {"Iapp": (-50, 300)})
     began = time.perf_counter()
-    diagram = bk.build_diagram(bk.load("hodgkin_huxley"), {"Iapp": (0, 200)})
+    diagram = bk.build_diagram(bk.load("hodgkin_huxley"), {"Iapp": (0, 200)}, **options)
     seconds = time.perf_counter() - began
     return Timing(seconds, 1, peak(), [(point.type, point["Iapp"]) for point in diagram.points])
 

@@ -25,18 +25,48 @@ Row = tuple[str, Timing, str, Timing, str]
 SAME_POINT = 1e-6
 
 
-def apart(function: Callable[..., Timing], *arguments: object) -> Timing:
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+def worker() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, mp_context=get_context("spawn"))
+
+
+def apart(function: Callable[..., Timing], *arguments: object, **options: object) -> Timing:
+    with worker() as pool:
+        return pool.submit(function, *arguments, **options).result()
+
+
+def auto_once(program: Auto, **constants: object) -> Timing:
+    run = program.run(**constants)
+    return Timing(run.seconds, run.steps, run.megabytes, [(kind, value) for kind, value, _ in run.points])
 
 
 def auto_steps(program: Auto, repeats: int, **constants: object) -> Timing:
     """AUTO's median time, less that of a run of two steps, so that starting its process does not count."""
-    full = [program.run(**constants) for _ in range(repeats)]
-    short = [program.run(**constants | {"NMX": 2}) for _ in range(repeats)]
-    seconds = statistics.median(run.seconds for run in full) - statistics.median(run.seconds for run in short)
-    points = [(kind, value) for kind, value, _ in full[0].points]
-    return Timing(seconds, full[0].steps - short[0].steps, full[0].megabytes, points)
+    full, short = (
+        peers.median(auto_once(program, **constants | limit) for _ in range(repeats))
+        for limit in ({}, {"NMX": 2})
+    )
+    return full - short
+
+
+def in_turn(
+    work: str, case: Callable[[], peers.Work], program: Auto, repeats: int, **constants: object
+) -> Iterator[Row]:
+    """The two programs take turns, so that a slow spell of the machine falls on both."""
+    with worker() as pool:
+        rounds = [
+            (
+                pool.submit(peers.once, case).result(),
+                pool.submit(peers.once, case, max_points=2).result(),
+                auto_once(program, **constants),
+                auto_once(program, **constants | {"NMX": 2}),
+            )
+            for _ in range(1 + repeats)
+        ]
+    ours, our_start, theirs, their_start = map(peers.median, zip(*rounds[1:], strict=True))
+    remark = f"{ours.steps} steps against {theirs.steps}"
+    remark += f"; points agree to {disagreement(ours, theirs):.0e}" if theirs.points else ""
+    yield f"{work}, a step", ours - our_start, "AUTO", theirs - their_start, remark
+    yield "The same, with each program's start", ours, "AUTO", theirs, ""
 
 
 def disagreement(ours: Timing, theirs: Timing) -> float:
@@ -50,9 +80,8 @@ def disagreement(ours: Timing, theirs: Timing) -> float:
 
 def equilibria() -> Iterator[Row]:
     program = Auto.from_model(bk.load("ab"), "p1", {"u1": 0, "u2": 0})
-    ours, theirs = apart(peers.stirred_tank), auto_steps(program, 31, NMX=1000, DS=0.0044, DSMAX=0.0044)
-    remark = f"{ours.steps} steps; points agree to {disagreement(ours, theirs):.0e}"
-    yield "`ab`, a step with eigenvalues and detection", ours, "AUTO", theirs, remark
+    work = "`ab` with eigenvalues and detection"
+    yield from in_turn(work, peers.stirred_tank, program, 101, NMX=1000, DS=0.0044, DSMAX=0.0044)
     ready = Timing(program.compile_seconds)
     yield (
         "A new model of 3 states, from text to its first step",
@@ -68,15 +97,10 @@ def cycles() -> Iterator[Row]:
         bk.load("lorenz").with_parameters(rho=28), "rho", {"x": 72**0.5, "y": 72**0.5, "z": 27}
     )
     restart = program.restart_from(program.run(NMX=50, DS=-0.1, DSMAX=0.2), "H")
-    ours = apart(peers.lorenz_cycles)
-    yield (
-        "Lorenz cycles, 50 x 4, a step",
-        ours,
-        "AUTO",
-        auto_steps(program, 7, NMX=200, DS=0.05, DSMAX=0.05, **restart),
-        "",
-    )
-    yield "The same on 400 intervals", apart(peers.lorenz_cycles, 400), "50 intervals", ours, ""
+    work = "Lorenz cycles, 50 x 4, with multipliers"
+    yield from in_turn(work, peers.lorenz_cycles, program, 31, NMX=200, DS=0.05, DSMAX=0.05, **restart)
+    coarse, fine = (apart(peers.lorenz_mesh, intervals) for intervals in (50, 400))
+    yield "The same on 400 intervals", fine, "50 intervals", coarse, ""
 
 
 def space() -> Iterator[Row]:
@@ -118,22 +142,29 @@ def growth() -> Iterator[Row]:
 
 
 def diagram() -> Iterator[Row]:
-    """AUTO gets the longest step, by halving, at which it finds the points of the first branch of cycles."""
+    """AUTO traces the equilibria and the first branch of cycles only, at the longest step that finds its points.
+
+    That step is sought by halving, on the stretch that holds the doublings. The search is not timed.
+    """
     model = bk.load("hodgkin_huxley")
-    ours = sorted((apart(peers.hodgkin_huxley) for _ in range(3)), key=lambda timing: timing.seconds)[1]
-    first = bk.build_diagram(model, {"Iapp": (0, 200)}, depth=1)
-    wanted = Timing(0, points=[(point.type, point["Iapp"]) for point in first.points_of("LPC", "PD")])
+    first, whole = (
+        peers.median(apart(peers.hodgkin_huxley, **options) for _ in range(3))
+        for options in ({"depth": 1}, {})
+    )
+    doublings = Timing(0, points=[point for point in first.points if point[0] == "PD"])
     program = Auto.from_model(model, "Iapp", dict(bk.find_equilibria(model)[0].state))
     rest = program.run(NMX=1000, DS=0.5, DSMAX=2.0, RL1=200)
-    restart = program.restart_from(rest, "H")
-    for step in (2.0**-k for k in range(9)):
-        run = program.run(NMX=10**6, DS=step, DSMAX=step, NTST=100, UZSTOP={1: 154.0}, **restart)
-        points = [(kind, value) for kind, value, _ in run.points]
-        theirs = Timing(program.compile_seconds + rest.seconds + run.seconds, 1, run.megabytes, points)
-        if found := disagreement(wanted, theirs) <= SAME_POINT:
+    constants = {"NMX": 10**6, "NTST": 100, **program.restart_from(rest, "H")}
+    for step in (2.0**-k for k in range(10)):
+        constants |= {"DS": step / 4, "DSMAX": step}
+        if disagreement(doublings, auto_once(program, UZSTOP={1: 7.7}, **constants)) <= SAME_POINT:
             break
-    remark = f"AUTO at DSMAX = {step:g}" + ("" if found else ", where it still misses a point")
-    yield "The whole Hodgkin-Huxley diagram, compilation included", ours, "AUTO", theirs, remark
+    run = auto_once(program, UZSTOP={1: 154.0}, **constants)
+    points = run.points + [(kind, value) for kind, value, _ in rest.points]
+    theirs = Timing(program.compile_seconds + rest.seconds + run.seconds, 1, run.megabytes, points)
+    remark = f"{run.steps} steps at DSMAX = {step:g}; points agree to {disagreement(first, theirs):.0e}"
+    yield f"Hodgkin-Huxley to depth 1, {len(first.points)} points", first, "AUTO", theirs, remark
+    yield f"The whole default diagram, {len(whole.points)} points", whole, "that run", theirs, ""
 
 
 def process(command: list[str], repeats: int, **environment: str) -> Timing:

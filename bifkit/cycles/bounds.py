@@ -6,7 +6,7 @@ import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.cycles.cycle import Cycle, Flow
-from bifkit.cycles.description import extremes
+from bifkit.cycles.outline import extremes
 from bifkit.results.branch import End
 
 #: A profile may undershoot a bound by this share of its scale: next to nothing, its error is not relative.
@@ -47,7 +47,7 @@ class StateBounds:
             means = (self.field.observe(cycle.mean, cycle.p)[self.states] - self.values) / self.scale
             return np.minimum(margins + UNDERSHOOT, means)
         states = self.field.observe(rows, cycle.p).reshape(*cycle.values.shape[:2], -1)
-        reached = extremes(cycle.mesh.rule, states)[self.sides, self.states]
+        reached = extremes(cycle.mesh, states)[self.sides, self.states]
         return (
             np.where(self.by_mean, cycle.mesh.mean(states)[self.states], reached) - self.values
         ) / self.scale

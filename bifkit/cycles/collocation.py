@@ -99,9 +99,7 @@ class Solution:
     def response(self, condition: int) -> Array:
         """dx per unit change in the target of a condition, with no part that only moves the phase or the mesh."""
         cycle, equations, size = self.cycle, self.equations, self.cycle.values.size
-        b = np.zeros(self.solve.rows.shape[1])
-        b[size + 1 + condition] = 1.0
-        fixed = self.solve(b)
+        fixed = self.solve.response(1 + condition)
         change = equations.change(fixed, cycle)
         if not cycle.mesh.moves:
             return self.unshifted(change)
@@ -109,6 +107,7 @@ class Solution:
         slide = self.own_slides.within(change)
         stretches = slide[size + 1 : len(cycle.x)]
         fixed[:size] -= slide[:size]
+        b = np.zeros(len(fixed))
         b[size:] = self.solve.rows @ fixed
         b[:size].reshape(cycle.values.shape)[:, 1:] = -stretches[:, None, None] * cycle.rates[:, 1:]
         change = equations.change(self.solve(b), cycle)

@@ -55,12 +55,22 @@ class Condensation:
         return factorise_chain(self.maps, self._condensed)
 
     def __call__(self, b: Array) -> Array:
-        stages, solution = self.stages, np.empty(len(b))
+        stages = self.stages
         _reduce(
             stages.rule.end, stages.units, stages.order, stages.factors, stages.pivots, stages.half, stages.upper,
             stages.stride, stages.exchanged, self._border, b, self._sums, self._values, self._gaps,
         )  # fmt: skip
-        ends = self._chain.solve(self._gaps)
+        return self._completed()
+
+    def response(self, row: int) -> Array:
+        """The solution for a right-hand side that is one in a dense row, and else zero."""
+        self._values.fill(0.0)
+        self._gaps.fill(0.0)
+        self._gaps[row - len(self.rows)] = 1.0
+        return self._completed()
+
+    def _completed(self) -> Array:
+        stages, ends, solution = self.stages, self._chain.solve(self._gaps), np.empty(self.rows.shape[1])
         if self._jumps is not None:
             edges, kicks = self._jumps
             ends[edges] = (kicks @ ends[edges, :, None])[..., 0]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,6 +52,9 @@ class Flow:
                 f"degree must be a whole number from {DEGREES[0]} to {DEGREES[-1]}, not {degree!r}"
             )
         self.field, self.scale = field, scale
+        #: f and J at each of a stack of states, for the parameters p.
+        self.rates, self.jacobians = field.batch("values"), field.batch("jacobian")
+        self._by_parameter: dict[int, Callable[[Array, Array], Array]] = {}
         self.small = field.size <= SMALL_SYSTEM
         #: Whether the model is a ring on which every translate of a solution is a solution.
         self.slides: bool = getattr(field, "slides", False)
@@ -83,16 +87,10 @@ class Flow:
         states = self.scale * random.uniform(0.3, 0.9, (3, field.size))
         return Band.of((field.jacobians(states, p) != 0).any(axis=0))
 
-    def rates(self, values: Array, p: Array) -> Array:
-        return self.field.rates(values.reshape(-1, self.field.size), p).reshape(values.shape)
-
-    def jacobians(self, values: Array, p: Array) -> Array:
-        return self.field.jacobians(values.reshape(-1, self.field.size), p).reshape(*values.shape, -1)
-
     def parameter_derivatives(self, values: Array, p: Array, index: int) -> Array:
-        return self.field.parameter_derivatives(values.reshape(-1, self.field.size), p, index).reshape(
-            values.shape
-        )
+        if index not in self._by_parameter:
+            self._by_parameter[index] = self.field.batch("parameter", index)
+        return self._by_parameter[index](values, p)
 
 
 @dataclass(slots=True)

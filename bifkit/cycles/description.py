@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -12,14 +10,12 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.floquet import Floquet, multipliers
-from bifkit.cycles.mesh import Rule
+from bifkit.cycles.outline import outline
 from bifkit.fields.vector_field import VectorField
 from bifkit.results.point import Orbit, Point
 
 #: A multiplier's logarithm is known to this much at best, and to this multiple of the trivial one's.
 NOISE, ERROR_MARGIN = 1e-10, 10.0
-#: Extremes are sought among this many samples of each interval, and finished by a parabola.
-SAMPLES = 24
 
 
 def log_noise(floquet: Floquet) -> float:
@@ -43,22 +39,15 @@ def present(cycle: Cycle) -> Array:
 
 def observed(cycle: Cycle) -> Array:
     """The model's states at each (interval, node)."""
-    rows = present(cycle).reshape(-1, cycle.flow.field.size)
-    return cycle.flow.field.observe(rows, cycle.p).reshape(*cycle.values.shape[:2], -1)
+    return cycle.flow.field.observe(present(cycle), cycle.p)
 
 
-def orbits(cycles: Sequence[Cycle], states: Array) -> list[Orbit]:
-    """Cycles of one size, whose `states` are stacked, at the nodes of their meshes: densest where they are fast."""
-    field, count = cycles[0].flow.field, len(cycles)
-    widths = np.array([cycle.mesh.widths for cycle in cycles])[:, :, None]
-    times = (widths.cumsum(axis=1) - widths + widths * cycles[0].mesh.rule.nodes).reshape(count, -1)
-    times = np.column_stack([times, np.ones(count)]) * [[cycle.period] for cycle in cycles]
-    rows = states.reshape(count, -1, states.shape[-1])
-    closed = np.concatenate([rows, rows[:, :1]], axis=1).transpose(0, 2, 1)
-    return [
-        Orbit(t=t, values=dict(zip(field.model.states, values, strict=True)), **_in_space(cycle))
-        for cycle, t, values in zip(cycles, times, closed, strict=True)
-    ]
+def traced(cycle: Cycle) -> tuple[Orbit, Array]:
+    """A cycle at the nodes of its mesh, which are densest where it is fast; and their means and extremes."""
+    (t, *values), summary = outline(cycle.mesh, observed(cycle), cycle.period)
+    return Orbit(
+        t=t, values=dict(zip(cycle.flow.field.model.states, values, strict=True)), **_in_space(cycle)
+    ), summary
 
 
 def _in_space(cycle: Cycle) -> dict[str, Any]:
@@ -92,15 +81,15 @@ def check_resolution(cycle: Cycle) -> None:
 
 def cycle_fields(cycle: Cycle, floquet: Floquet, neutral: int) -> dict[str, Any]:
     """The fields of the `Point` that a cycle is."""
-    model, states = cycle.flow.field.model, observed(cycle)
+    model, (orbit, summary) = cycle.flow.field.model, traced(cycle)
     return {
         "parameters": dict(zip(model.parameters, cycle.p.tolist(), strict=True)),
-        "state": dict(zip(model.states, cycle.mesh.mean(states).tolist(), strict=True)),
+        "state": dict(zip(model.states, summary[0].tolist(), strict=True)),
         "stable": is_stable(floquet, neutral),
         "period": cycle.period,
         "multipliers": floquet.multipliers,
         "error": floquet.error,
-        "orbit": orbits([cycle], states[None])[0],
+        "orbit": orbit,
         "grid": cycle.flow.field.grid(cycle.p),
     }
 
@@ -110,14 +99,8 @@ def cycle_columns(
 ) -> dict[str, Any]:
     """The fields of a `Branch` that hold its cycles."""
     field = cycles[0].flow.field
-    names, summaries, paths = field.model.states, [], []
-    for _, alike in groupby(cycles, lambda cycle: len(cycle.values)):
-        run, rule = list(alike), cycles[0].mesh.rule
-        states = np.array([observed(cycle) for cycle in run])
-        means = np.array([cycle.mesh.widths for cycle in run])[:, None] @ (rule.weights @ states)
-        summaries.append(np.concatenate([means[None, :, 0], extremes(rule, states)]))
-        paths += orbits(run, states)
-    means, low, high = np.concatenate(summaries, axis=1).transpose(0, 2, 1)
+    names, (paths, summaries) = field.model.states, zip(*map(traced, cycles), strict=True)
+    means, low, high = np.array(summaries).transpose(1, 2, 0)
     parameters = np.array([cycle.p for cycle in cycles])
     return {
         "values": dict(zip(names, means, strict=True))
@@ -129,31 +112,6 @@ def cycle_columns(
         "multipliers": multipliers(floquets),
         "minimum": dict(zip(names, low, strict=True)),
         "maximum": dict(zip(names, high, strict=True)),
-        "orbits": tuple(paths),
+        "orbits": paths,
         "grid": field.grid(cycles[0].p),
     }
-
-
-@cache
-def _sampler(rule: Rule) -> Array:
-    return rule.basis(np.arange(-1, SAMPLES + 2) / SAMPLES)
-
-
-def extremes(rule: Rule, values: Array) -> Array:
-    """The least and the greatest value of each component of a function on a mesh, or of a stack of them.
-
-    Each is sought on the interval of the extreme node and on its two neighbours.
-    """
-    *stack, count, nodes, n = values.shape
-    lines = np.moveaxis(values, -1, -3).reshape(-1, count, nodes)
-    flat, rows = lines.reshape(len(lines), -1), np.arange(len(lines))[:, None]
-    intervals = np.array([flat.argmin(axis=1), flat.argmax(axis=1)])[..., None] // nodes + [-1, 0, 1]
-    signs = np.array([-1.0, 1.0])[:, None]
-    samples = (lines[rows, intervals % count] * signs[..., None, None]).reshape(-1, nodes) @ _sampler(rule).T
-    samples = samples.reshape(2 * len(lines), 3, -1)
-    interval, place = np.divmod(samples[:, :, 1:-1].reshape(len(samples), -1).argmax(axis=1), SAMPLES + 1)
-    before, peak, after = samples[np.arange(len(samples)), interval, place + np.arange(3)[:, None]]
-    bend = 2 * peak - before - after
-    summit = bend > np.abs(after - before) / 2
-    peak = peak + np.where(summit, (after - before) ** 2 / (8 * np.where(summit, bend, 1.0)), 0.0)
-    return (peak.reshape(2, -1) * signs).reshape(2, *stack, n)

@@ -12,10 +12,11 @@ from bifkit import progress
 from bifkit.arrays import Array
 from bifkit.cycles.collocation import Collocation, Solution
 from bifkit.cycles.cycle import Cycle, Flow
-from bifkit.cycles.description import cycle_fields, extremes, observed, orbit_unknowns
+from bifkit.cycles.description import cycle_fields, observed, orbit_unknowns
 from bifkit.cycles.floquet import precise_floquet
 from bifkit.cycles.guesses import stored_cycle
 from bifkit.cycles.neutral import held, neutral_directions, pinned, shift_modes, unforced
+from bifkit.cycles.outline import extremes
 from bifkit.errors import ComputationError, InputError
 from bifkit.fields.build import build_field
 from bifkit.fields.scales import estimate_scales
@@ -106,7 +107,7 @@ def average_drift(family: Branch, perturb: Mapping[str, float]) -> CycleDrift:
 
 
 def _measures(cycle: Cycle) -> Array:
-    return np.append(cycle.period, extremes(cycle.mesh.rule, observed(cycle)))
+    return np.append(cycle.period, extremes(cycle.mesh, observed(cycle)))
 
 
 def _member(row: int, cycle: Cycle, p: Array, previous: list[_Member]) -> _Member | None:

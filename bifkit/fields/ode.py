@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -106,6 +106,9 @@ class OdeField(VectorField):
 
     def parameter_derivatives(self, states: Array, p: Array, index: int) -> Array:
         return self.program.parameter_derivative(states, p, index)
+
+    def batch(self, name: str, index: int = 0) -> Callable[[Array, Array], Array]:
+        return self.program.evaluator(name, index)
 
     def switches(self, u: Array, p: Array) -> Array:
         return self.program.switches(self._inputs(u, 0.0), p)

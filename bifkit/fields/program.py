@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -94,6 +94,23 @@ class Program:
     def switches(self, x: Array, p: Array) -> Array:
         """The functions whose zeros are the kinks and jumps of g."""
         return self._run(self.code("switches"), x, p) if self.kinked else np.empty((*x.shape[:-1], 0))
+
+    def evaluator(self, name: str, number: int = 0) -> Callable[[Array, Array], Array]:
+        """`values`, `jacobian` or `parameter` without any check: x and p must be contiguous arrays of floats."""
+        code = self.code(name, number)
+        address, inputs, tail = (
+            code.address,
+            self.inputs,
+            (self.outputs, self.inputs)[: 1 + (name == "jacobian")],
+        )
+        blank = np.zeros if name == "jacobian" else np.empty
+
+        def evaluate(x: Array, p: Array) -> Array:
+            result = blank(x.shape[:-1] + tail)
+            _evaluate(address, x.size // inputs, x.ravel(), p, result.ravel())
+            return result
+
+        return evaluate
 
     def code(self, name: str, number: int = 0) -> MachineCode:
         """The machine code behind one of the methods above. `number` is a parameter's index or an order."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -97,6 +97,20 @@ class VectorField(ABC):
     def parameter_derivatives(self, states: Array, p: Array, index: int) -> Array:
         """df/dp[index] at each row of `states`."""
         return np.array([self.parameter_derivative(u, p, index) for u in states])
+
+    def batch(self, name: str, index: int = 0) -> Callable[[Array, Array], Array]:
+        """`values` (f), `jacobian` or `parameter` (df/dp[index]) as a function of a stack of states, and p."""
+        rows = {
+            "values": self.rates,
+            "jacobian": self.jacobians,
+            "parameter": lambda states, p: self.parameter_derivatives(states, p, index),
+        }[name]
+
+        def evaluate(states: Array, p: Array) -> Array:
+            result = rows(states.reshape(-1, self.size), p)
+            return result.reshape(states.shape[:-1] + result.shape[1:])
+
+        return evaluate
 
     def grid(self, p: Array) -> Array | None:
         """The nodes of a model in space."""

@@ -20,9 +20,9 @@ from bifkit.continuation.system import Event, Node
 from bifkit.cycles import collapse
 from bifkit.cycles.collocation import Solution
 from bifkit.cycles.curve import CycleCurve, CycleData
-from bifkit.cycles.description import extremes
 from bifkit.cycles.floquet import exponentials
 from bifkit.cycles.infinite_period import held_by_equilibrium, least_speed, runaway
+from bifkit.cycles.outline import extremes
 from bifkit.loci.cycle_ends import bautin_end, hopf_end, takens_end
 from bifkit.results.branch import End
 
@@ -132,7 +132,7 @@ class HomoclinicCurve(FixedPeriodCurve):
         """The parameters and the extent of the orbit, which do not depend on the period that stands for it."""
         cycle = node.data.cycle
         assert self.box is not None
-        extent = extremes(cycle.mesh.rule, cycle.values) / self.flow.scale / math.sqrt(cycle.values.shape[2])
+        extent = extremes(cycle.mesh, cycle.values) / self.flow.scale / math.sqrt(cycle.values.shape[2])
         return np.append(np.arcsinh(extent) / 3, self.box.place(cycle.p[self.free]))
 
 
