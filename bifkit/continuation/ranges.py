@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from operator import le
 
 import numpy as np
 
@@ -49,11 +50,13 @@ class Box:
         self.ranges = ranges
         self.names = tuple(ranges)
         self.low, self.high = np.array(list(ranges.values())).T
+        self._lows, self._highs = zip(*ranges.values(), strict=True)
         self.width = self.high - self.low
         nearest = np.maximum(np.maximum(self.low, -self.high), 0.0)
         #: The least that each parameter's scale can be.
         self.floor = np.minimum(np.where(nearest > 0, RELATIVE_SCALE * nearest, np.inf), self.width)
         self._spans_decades = bool((self.floor < self.width).any())
+        self._reciprocal_widths = (1 / self.width).tolist()
 
     def scale(self, values: Array) -> Array:
         """The width of each range, or less near the small end of one that spans decades."""
@@ -61,13 +64,13 @@ class Box:
 
     def weights(self, values: Sequence[float]) -> list[float]:
         """The reciprocal of `scale`, for plain numbers."""
+        if not self._spans_decades:
+            return self._reciprocal_widths
         limits = zip(values, self.floor.tolist(), self.width.tolist(), strict=True)
         return [1 / min(max(RELATIVE_SCALE * abs(value), floor), width) for value, floor, width in limits]
 
     def holds(self, values: Sequence[float]) -> bool:
-        return all(
-            low <= value <= high for value, (low, high) in zip(values, self.ranges.values(), strict=True)
-        )
+        return all(map(le, self._lows, values)) and all(map(le, values, self._highs))
 
     def place(self, values: Array) -> Array:
         """Coordinates that move no faster than the scaled parameters: logarithmic where decades are spanned."""

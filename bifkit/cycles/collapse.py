@@ -68,7 +68,7 @@ def to_halving(node: Node) -> float:
     if data.shelter:
         return np.inf
     mesh = cycle.mesh
-    middle = int(mesh.edges.searchsorted(0.5)) % len(mesh)
+    middle = mesh.middle
     at, allowed = cycle.values.item, MERGING * cycle.sizes.amplitude
     for a, scale in enumerate(cycle.sizes.scale.tolist()):
         there = at(middle, 0, a)
@@ -91,6 +91,8 @@ def longest_step(node: Node) -> float:
 
 def arrival(system: CycleCurve, nodes: list[Node]) -> Event | End | None:
     node = nodes[-1]
+    if to_hopf(node) > NEAR_HOPF and to_halving(node) > NEAR_HALVING:
+        return None
     if to_hopf(node) < VANISHED and node.data.cycle.sizes.amplitude < VANISHED:
         return _hopf(system, node) or End(
             "singular", "shrinks into an equilibrium where the model is not smooth"

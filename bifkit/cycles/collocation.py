@@ -132,7 +132,7 @@ class Collocation:
         anchor: Array | None = None,
     ) -> None:
         self.reference, self.free, self.size = reference, list(free), reference.values.size
-        self.forcings = [reference.shaped(forcing) for forcing in forcings]
+        self.forcings, self._no_forces = list(map(reference.shaped, forcings)), np.zeros(len(forcings))
         self.anchor = np.concatenate([reference.x, reference.p[self.free]]) if anchor is None else anchor
         self.weights = reference.metric if weights is None else weights
         self.rows = np.zeros((1 + len(conditions), len(self.anchor)))
@@ -199,8 +199,9 @@ class Collocation:
             rows = np.concatenate([full[:, : size + 1], full[:, self._parameters :]], axis=1)
         if self.forcings:
             rows = np.concatenate([rows, np.zeros((len(rows), len(self.forcings)))], axis=1)
-        forces = np.zeros(len(self.forcings))
-        return Solution(self, x, cycle, forces, jacobians, Condensation(stages, rows, jumps), corners, slides)
+        return Solution(
+            self, x, cycle, self._no_forces, jacobians, Condensation(stages, rows, jumps), corners, slides
+        )
 
     def moved(self, x: Array, change: Array) -> Array:
         """x + change, with dips kept positive."""
@@ -211,59 +212,62 @@ class Collocation:
             ).ravel()
         return result
 
-    def solve(
-        self, guess: Array | None = None, targets: Sequence[float] = (), tolerance: float = TOLERANCE,
-        known: Solution | None = None,
-    ) -> Solution | None:  # fmt: skip
-        """Newton's method, reusing factors while they serve. None if it fails.
+    def solve(self, guess: Array | None = None, targets: Sequence[float] = ()) -> Solution | None:
+        """The solution near a guess, or near the reference. None if there is none."""
+        with np.errstate(all="ignore"):
+            return self.iterate(self.anchor if guess is None else guess, targets, TOLERANCE)
+
+    def iterate(
+        self, x: Array, targets: Sequence[float], tolerance: float, known: Solution | None = None
+    ) -> Solution | None:
+        """Newton's method, reusing factors while they serve.
 
         It begins with those of `known`, the solution that is the reference, if the first target is a step from
         it. The last factors are those of the new solution, since its tangent and multipliers come from them.
         """
-        x, forces = self.anchor if guess is None else guess, np.zeros(len(self.forcings))
-        padded, linear, best, factorisations = self._padded(targets), None, math.inf, 0
+        forces, padded, linear, best, factorisations = (
+            self._no_forces,
+            self._padded(targets),
+            None,
+            math.inf,
+            0,
+        )
         previous, least_rate, enough = math.inf, 0.0, MARGIN * tolerance
         if known is not None:
             linear = replace(known, slides=known.own_slides) if known.slides else known
             previous, least_rate = abs(targets[0]), BORROWED * abs(targets[0])
             if all(abs(log.real) > UNCRITICAL for log in known.floquet.logs.tolist()):
                 enough = WIDE_MARGIN * tolerance
-        with np.errstate(all="ignore"):
-            for _ in range(UPDATES):
-                cycle, fresh = self.cycle(x), linear is None
-                if not (cycle.period > 0 and (not cycle.mesh.moves or cycle.mesh.widths.min() > 0)):
-                    return None
-                if linear is None:
-                    linear, factorisations, least_rate = self.linearised(x, cycle), factorisations + 1, 0.0
-                update, solved = self._update(linear, x, cycle, self.residual(x, cycle, forces, padded))
-                size = self._length(update, x, tolerance)
-                if not fresh and not size < previous:
-                    linear = None
-                    continue
-                x = self.moved(x, -update) if self.reference.sizes.dips else x - update
-                if self.forcings:
-                    forces = forces - solved[-len(forces) :]
-                if fresh and size <= tolerance:
-                    linear.x, linear.cycle, linear.forces, linear.lag = (
-                        x,
-                        cycle.nudged(self.cycle(x)),
-                        forces,
-                        size,
-                    )
-                    return linear
-                if fresh and (
-                    not size < (best if factorisations > 2 else math.inf) or factorisations == FACTORISATIONS
-                ):
-                    return None
-                rate = QUADRATIC * size if fresh else max(size / previous, least_rate)
-                if (rate > CONTRACTION and not fresh) or size * rate < enough:
-                    linear = None
-                previous, best = size, size if fresh else best
+        for _ in range(UPDATES):
+            cycle, fresh = self.cycle(x), linear is None
+            if not (cycle.period > 0 and (not cycle.mesh.moves or cycle.mesh.widths.min() > 0)):
+                return None
+            if linear is None:
+                linear, factorisations, least_rate = self.linearised(x, cycle), factorisations + 1, 0.0
+            update, solved = self._update(linear, x, cycle, self.residual(x, cycle, forces, padded))
+            size = self._length(update, x, tolerance)
+            if not fresh and not size < previous:
+                linear = None
+                continue
+            x = self.moved(x, -update) if self.reference.sizes.dips else x - update
+            if self.forcings:
+                forces = forces - solved[-len(forces) :]
+            if fresh and size <= tolerance:
+                linear.x, linear.cycle = x, cycle.nudged(self.cycle(x))
+                linear.forces, linear.lag = forces, size
+                return linear
+            diverging = not size < (best if factorisations > 2 else math.inf)
+            if fresh and (diverging or factorisations == FACTORISATIONS):
+                return None
+            rate = QUADRATIC * size if fresh else max(size / previous, least_rate)
+            if (rate > CONTRACTION and not fresh) or size * rate < enough:
+                linear = None
+            previous, best = size, size if fresh else best
         return None
 
     def approach(self, x: Array, targets: Sequence[float], radius: float) -> Array:
         """A better guess, by Newton steps of which none is longer than `radius`."""
-        padded, forces = self._padded(targets), np.zeros(len(self.forcings))
+        padded, forces = self._padded(targets), self._no_forces
         with np.errstate(all="ignore"):
             for _ in range(UPDATES):
                 linear = self.linearised(x)

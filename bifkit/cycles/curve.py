@@ -28,6 +28,7 @@ from bifkit.cycles.description import (
 from bifkit.cycles.floquet import Floquet, precise_floquet
 from bifkit.cycles.indicators import indicators
 from bifkit.cycles.mesh import Mesh
+from bifkit.cycles.prediction import BENDING, Course
 from bifkit.cycles.signature import signatures
 from bifkit.cycles.waves import shift_modes
 from bifkit.fields.scales import Scales
@@ -41,8 +42,6 @@ from bifkit.results.point import Point
 COARSE = 1.8
 #: No interval shrinks by more than this share in one step.
 SHRINKAGE = 0.5
-#: On a shorter step than this, the turn of the tangent says more of rounding than of the curve.
-BENDING = 1e-5
 #: A guess that changes a population in a dip by more than this share is replaced by one made in logarithms.
 LINEAR_CHANGE = 0.2
 
@@ -62,8 +61,13 @@ class CycleData:
     pins: Sequence[Array] = ()
     #: Next to the point where the curve branches off, the distance for which its mesh must stay as it is.
     shelter: float = 0.0
-    #: Half of d^2x/ds^2, as the last step had it.
-    bend: Array | None = None
+    #: How the last step came here, on this mesh.
+    course: Course | None = None
+
+    def forget(self) -> None:
+        """Free what only speeds up a step from here."""
+        self.course = None
+        self.cycle.forget()
 
     @lazy
     def logs(self) -> ComplexArray:
@@ -99,6 +103,8 @@ class CycleCurve(DefiningSystem):
     def constraints(self, origin: Node) -> tuple[list[Array], list[Array]]:
         """The forcings, and the conditions that follow the one on the arclength."""
         cycle = origin.data.cycle
+        if not self.flow.slides:
+            return [], []
         modes = shift_modes(cycle, None if origin.data.shares is not None else origin.tangent)
         return modes, [projection(cycle, mode) for mode in modes]
 
@@ -112,7 +118,7 @@ class CycleCurve(DefiningSystem):
                 cycle, self.free, forcings, [border, *conditions], origin.weights, origin.x
             )
             if self._prepared is not None:
-                self._prepared[0].data.cycle.forget()
+                self._prepared[0].data.forget()
             self._prepared = origin, equations
         return self._prepared[1]
 
@@ -132,9 +138,13 @@ class CycleCurve(DefiningSystem):
         return guess
 
     def solve(self, origin: Node, step: float, guess: Array) -> Solution | None:
+        """Like `node_at`, it leaves NumPy's warnings for its caller to silence."""
         node, known = self._latest
-        known = known if node is origin and step else None
-        return self.equations(origin).solve(
+        course = origin.data.course
+        # Old factors are of no use to a guess that is likely to be within the tolerance already.
+        exact = course is not None and step == course.step and course.error < self.tolerance
+        known = known if node is origin and step and not exact else None
+        return self.equations(origin).iterate(
             self.predicted(origin, step, guess), [step], self.tolerance, known
         )
 
@@ -143,10 +153,14 @@ class CycleCurve(DefiningSystem):
         return [solution.response(place) for place in range(1 + len(origin.data.pins))]
 
     def advance(self, origin: Node, step: float) -> Node | None:
-        bend = origin.data.bend
-        return self.correct(
-            origin, step, origin.x + step * (origin.tangent if bend is None else origin.tangent + step * bend)
-        )
+        course = origin.data.course
+        if course is None:
+            return self.correct(origin, step, origin.x + step * origin.tangent)
+        guess = course.predicted(origin, step)
+        node = self.correct(origin, step, guess)
+        if node is not None and node.data.course is not None:
+            node.data.course.learn(course, guess, node)
+        return node
 
     def correct(self, origin: Node, step: float, guess: Array) -> Node | None:
         with np.errstate(all="ignore"):
@@ -169,9 +183,9 @@ class CycleCurve(DefiningSystem):
         data = CycleData(solution.cycle, solution.floquet, neutral, shares, data.refinement, pins, shelter)
         node = self.node(data, direction, solution.x)
         if node is not None and step > BENDING:
-            data.bend = solution.unshifted(node.tangent - origin.tangent)
-            weighted.reject(data.bend, node.tangent, node.weights)
-            data.bend /= 2 * step
+            turn = solution.unshifted(node.tangent - origin.tangent)
+            weighted.reject(turn, node.tangent, node.weights)
+            data.course = Course(step, turn)
         self._latest = node, solution
         return node
 
@@ -186,7 +200,7 @@ class CycleCurve(DefiningSystem):
                 return self.node(origin.data, direction)
             linear = self.equations(origin).linearised(x)
             return self.node(
-                replace(origin.data, cycle=linear.cycle, floquet=linear.floquet, bend=None), direction
+                replace(origin.data, cycle=linear.cycle, floquet=linear.floquet, course=None), direction
             )
 
     def node(self, data: CycleData, direction: Array, x: Array | None = None) -> Node | None:
@@ -228,7 +242,7 @@ class CycleCurve(DefiningSystem):
         """The same solution on another mesh."""
         old = node.data.cycle
         tangent, *pins = (old.carried(change, mesh) for change in (node.tangent, *node.data.pins))
-        rough = self.node(replace(node.data, cycle=old.on(mesh), pins=pins, bend=None), tangent)
+        rough = self.node(replace(node.data, cycle=old.on(mesh), pins=pins, course=None), tangent)
         return None if rough is None else self.correct(rough, 0.0, rough.x)
 
     def longest_step(self, node: Node) -> float:

@@ -84,6 +84,11 @@ class Mesh:
         return np.concatenate([[0.0], self.widths.cumsum()])
 
     @lazy
+    def middle(self) -> int:
+        """The first edge in the second half of the period, or 0."""
+        return int(self.edges.searchsorted(0.5)) % len(self)
+
+    @lazy
     def smooth(self) -> NDArray[np.bool_]:
         """Which edges lie on no corner."""
         smooth = np.ones(len(self), bool)

@@ -140,7 +140,8 @@ class Departures:
         size, bend = member.data.cycle.sizes.amplitude or 1.0, np.inf
         for step in np.array(PROBES) * size:
             guess = member.x + step * member.tangent
-            solution = self.family.solve(member, step, guess)
+            with np.errstate(all="ignore"):
+                solution = self.family.solve(member, step, guess)
             if solution is None:
                 return False
             before, bend = bend, float(np.linalg.norm((solution.x - guess) * member.weights) / step)

@@ -167,7 +167,7 @@ class CriticalCurve(CycleLocus):
         offset = float(equations.rows[2] @ (guess - origin.x))
         value, change = math.inf, 0.0
         for _ in range(ITERATIONS):
-            solution = equations.solve(guess, [step, offset], self.tolerance)
+            solution = equations.iterate(guess, [step, offset], self.tolerance)
             if solution is None:
                 return None
             across, (last, value) = solution.response(1), (value, self._value(solution, origin))
