@@ -9,6 +9,8 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import scipy
+from numpy.typing import NDArray
 
 from bifkit.arrays import Array, Matrix
 from bifkit.dynamics.accuracy import ABSOLUTE_BELOW, HELD_WITHIN, Accuracy
@@ -41,6 +43,21 @@ def _band_of(field: VectorField, p: Array, u: Array) -> Layout | None:
     """The order of the unknowns in which the Jacobian is a band with no borders, if there is one."""
     layout = find_layout(field.jacobian(u, p)) if field.sparse else None
     return layout if layout is not None and layout.size == field.size else None
+
+
+def _packed(jacobian: Matrix, width: int, rank: NDArray[np.intp]) -> Array:
+    """The diagonals of a banded Jacobian, as LSODA takes them: entry (i, j) in row width + i - j.
+
+    `rank` is the place of each unknown in the band. Before SciPy 1.16 the caller also supplies the rows
+    that the factors fill in.
+    """
+    padded = np.lib.NumpyVersion(scipy.__version__) < "1.16.0"
+    diagonals = np.zeros(((3 if padded else 2) * width + 1, jacobian.shape[1]))
+    entries = jacobian.tocoo()
+    rows, columns = rank[entries.row], rank[entries.col]
+    inside = np.abs(rows - columns) <= width
+    diagonals[(width + rows - columns)[inside], columns[inside]] = entries.data[inside]
+    return diagonals
 
 
 class ScipyStepper:
@@ -155,12 +172,12 @@ class ScipyStepper:
         dying = accuracy.population & (self.u > 0) & (self._scale <= RESCALE_AFTER * accuracy.smallest)
         self._dead = np.flatnonzero(dying)
         options: dict[str, Any] = {"rtol": accuracy.tolerance, "atol": accuracy.tolerance * ABSOLUTE_BELOW}
-        if self._band and (accuracy.population & (accuracy.sizes(self.u) == 0)).any():
-            self.name, self._band = "bdf", None  # Only the exact Jacobian keeps an absent population so.
         order = self._band.order if self._band else None
         self._order, self._rank = (slice(None),) * 2 if order is None else (order, np.argsort(order))
-        if self._band:  # LSODA takes a band by differences; how to pass one depends on SciPy's version.
-            options |= {"lband": self._band.width, "uband": self._band.width}
+        if band := self._band:
+            options |= {"lband": band.width, "uband": band.width}
+            rank = np.arange(band.size)[self._rank]
+            options["jac"] = lambda t, v: _packed(self._jacobian(t, v[rank]), band.width, rank)
         elif self.name != "dop853":
             options["jac"] = self._jacobian
         if self.name == "lsoda":  # It starts as a non-stiff method, and gives up if its first step is stiff.

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import integrate, sparse
 from scipy.integrate import solve_ivp
 
 from bifkit import progress
@@ -237,4 +238,24 @@ def test_a_large_grid_is_solved_as_a_band(boundary):
 
 def test_an_absent_population_stays_absent_on_a_large_grid():
     model = load("predator_prey").with_space(points=110).with_initial(v=0)
-    assert not simulate(model, 5).profiles["v"].any()
+    trajectory = simulate(model, 5)
+    assert trajectory.methods == ("lsoda",) and not trajectory.profiles["v"].any()
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "no-flux"])
+def test_the_banded_solver_is_given_the_jacobian_of_its_equations(boundary, monkeypatch):
+    given = []
+
+    class Spy(integrate.LSODA):
+        def __init__(self, rate, t, v, until, **options):
+            given.append((rate, v, options))
+            super().__init__(rate, t, v, until, **options)
+
+    monkeypatch.setattr(integrate, "LSODA", Spy)
+    simulate(load("predator_prey").with_space(points=110, boundary=boundary), 1e-3)
+    rate, v, options = given[0]
+    width, direction = options["uband"], np.random.default_rng(0).random(len(v)) * v
+    diagonals = options["jac"](0.0, v)[: 2 * width + 1], np.arange(width, -width - 1, -1)
+    slope = (rate(0.0, v + 1e-6 * direction) - rate(0.0, v - 1e-6 * direction)) / 2e-6
+    product = sparse.dia_array(diagonals, shape=(len(v), len(v))) @ direction
+    assert product == pytest.approx(slope, abs=1e-7 * abs(slope).max())
