@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from bifkit.arrays import Array, Matrix
 from bifkit.errors import BifkitWarning, InputError
+from bifkit.fields.program import Program
 from bifkit.fields.spatial_discretisation import discretise
 from bifkit.fields.spatial_grid import LOCAL
 from bifkit.fields.spatial_interpolation import resample
@@ -160,19 +161,23 @@ class SpatialField(VectorField):
         return self.parameter_derivatives(u, p, index)[0]
 
     def parameter_derivatives(self, states: Array, p: Array, index: int) -> Array:
+        return self._summed(
+            self._by_parameter(states, p, index, Program.parameter_derivative, Program.directional)
+        )
+
+    def _by_parameter(
+        self, states: Array, p: Array, index: int, direct: Callable[..., Array], along: Callable[..., Array]
+    ) -> Callable[[Term], Array]:
+        """The chain rule for p[index], which enters a term's program directly and through the table."""
         table = self._table(states, p)
         change = self._table_derivative(table, p, index)
 
         def pointwise(term: Term) -> Array:
             inputs = term.inputs(table)
-            direct = term.program.parameter_derivative(inputs, p, index)
-            return (
-                direct
-                if change is None
-                else direct + term.program.directional(inputs, p, term.gather(change))
-            )
+            total = direct(term.program, inputs, p, index)
+            return total if change is None else total + along(term.program, inputs, p, term.gather(change))
 
-        return self._summed(pointwise)
+        return pointwise
 
     def jacobian_derivative(self, u: Array, p: Array, v: Array) -> Matrix:
         table, along = self._table(u, p), self._direction(v, p)
@@ -181,19 +186,9 @@ class SpatialField(VectorField):
         )
 
     def jacobian_parameter_derivative(self, u: Array, p: Array, index: int) -> Matrix:
-        table = self._table(u, p)
-        change = self._table_derivative(table, p, index)
-
-        def pointwise(term: Term) -> Array:
-            inputs = term.inputs(table)
-            direct = term.program.entries_by_parameter(inputs, p, index)
-            return (
-                direct
-                if change is None
-                else direct + term.program.entries_along(inputs, p, term.gather(change))
-            )
-
-        return self._matrix(pointwise, p)
+        return self._matrix(
+            self._by_parameter(u, p, index, Program.entries_by_parameter, Program.entries_along), p
+        )
 
     def second_derivative(self, u: Array, p: Array, a: Array, b: Array) -> Array:
         return self._directional(u, p, (a, b))
