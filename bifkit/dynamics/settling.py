@@ -26,6 +26,11 @@ from bifkit.fields.vector_field import VectorField
 TOLERANCE, TOLERANCE_IN_SPACE = 1e-10, 1e-9
 #: The work at an effort of one, in compiled steps of a small model: about two seconds for an ODE.
 BUDGET = 1_500_000
+#: A smooth decay needs fewer steps than this for a stretch. So many, each `LONG_STEP` times the fastest time scale
+#: and moving no unknown by `CREEP` of its size, are cut short by rounding, as in an algebraic decay.
+CREEPING_STEPS, LONG_STEP, CREEP = 1000, 1e3, 1e-3
+#: Time then no longer grows by factors, so such steps get only this part of the work.
+CREEPING_SHARE = 0.05
 #: The further work that the Lyapunov exponent gets, as a part of that.
 EXPONENT_SHARE = 0.2
 #: The first stretch, in steps and in units of the fastest time scale. Steps double, and times grow faster.
@@ -129,7 +134,9 @@ class Settling:
         integrator, unit = self._integrator, 1 / self.scales.speed
         steps = FIRST_STEPS * (COMPILED_STEPS if integrator.compiled else 1)
         first_span = unit * FIRST_SPAN * (COMPILED_SPAN if integrator.compiled else 1)
+        creeping = 0.0
         while True:
+            work, taken = integrator.work, integrator.steps
             span = max(first_span, SPAN_GROWTH * self.elapsed)
             integrator.restart(0.0, self.u)
             stretch = integrator.advance(span, steps)
@@ -138,10 +145,13 @@ class Settling:
             limit = self._escape() or self._at_known() or self._at_rest() or self._heteroclinic(stretch)
             if limit is not None:
                 return limit
+            if stretch.t[-1] < span and self._creeps(stretch, integrator.steps - taken):
+                creeping += integrator.work - work
             integrator.reconsider(stretch.t[-1] / steps, self.scales.speed)
             steps *= 2 if stretch.t[-1] < span else 1
             steps = min(steps, max(integrator.affordable(STRETCH_VALUES, self._budget / 3), FIRST_STEPS))
             spent = integrator.work >= self._budget or self.elapsed > LONGEST * unit
+            spent |= creeping >= CREEPING_SHARE * self._budget
             if integrator.work < EARLY and not spent:
                 continue
             gone = dying(stretch, self.accuracy)
@@ -154,6 +164,12 @@ class Settling:
                     return Limit("undecided", self.u, stretch)
                 work = EXPONENT_SHARE * self._budget
                 return judge_aperiodic(integrator, stretch, returns, work, self._report)
+
+    def _creeps(self, stretch: Stretch, steps: int) -> bool:
+        if steps < CREEPING_STEPS or stretch.t[-1] * self.scales.speed < LONG_STEP * steps:
+            return False
+        travelled = np.abs(np.diff(stretch.u, axis=0)).sum(axis=0) / self.accuracy.weights(self.u)
+        return bool(travelled.max() < CREEP * steps)
 
     def _report(self) -> None:
         progress.report(

@@ -145,3 +145,11 @@ def test_ctrl_c_leaves_it_undecided():
 def test_a_forced_model_is_refused():
     with pytest.raises(InputError, match="depends on time"):
         find_attractor(Model({"x": "sin(t) - x"}))
+
+
+def test_an_algebraic_decay_in_space_is_given_up_once_rounding_limits_the_steps():
+    spent = []
+    with progress.listening(lambda _, done, total: spent.append(done / total) if total else None):
+        attractor = find_attractor(load("tritrophic").with_parameters(alpha3=0.12), effort=0.15)
+    assert attractor.kind == "undecided" and 0 < attractor["w"] < 1e-4
+    assert max(spent) < 1
