@@ -145,7 +145,7 @@ class Settling:
             limit = self._escape() or self._at_known() or self._at_rest() or self._heteroclinic(stretch)
             if limit is not None:
                 return limit
-            if stretch.t[-1] < span and self._creeps(stretch, integrator.steps - taken):
+            if self._creeps(stretch, integrator.steps - taken):
                 creeping += integrator.work - work
             integrator.reconsider(stretch.t[-1] / steps, self.scales.speed)
             steps *= 2 if stretch.t[-1] < span else 1

@@ -150,6 +150,6 @@ def test_a_forced_model_is_refused():
 def test_an_algebraic_decay_in_space_is_given_up_once_rounding_limits_the_steps():
     spent = []
     with progress.listening(lambda _, done, total: spent.append(done / total) if total else None):
-        attractor = find_attractor(load("tritrophic").with_parameters(alpha3=0.12), effort=0.15)
+        attractor = find_attractor(load("tritrophic").with_parameters(alpha3=0.12), effort=0.5)
     assert attractor.kind == "undecided" and 0 < attractor["w"] < 1e-4
-    assert max(spent) < 1
+    assert max(spent) < 0.7
