@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -55,6 +56,8 @@ def convert(
     """
     text = subject.model.to_toml()
     if out is None:
+        if not sys.stdout.isatty() and hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(encoding="utf-8")  # A TOML file is UTF-8, whatever the locale.
         print(text, end="")
         return
     if Path(out).suffix.lower() != ".toml":

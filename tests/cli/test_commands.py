@@ -1,3 +1,4 @@
+import io
 import math
 import re
 from pathlib import Path
@@ -5,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import bifkit as bk
+from bifkit.cli import main
 
 DOCS = Path(__file__).parents[2] / "docs"
 LORENZ_HOPF = 470 / 19  # sigma (sigma + beta + 3) / (sigma - beta - 1)
@@ -104,3 +106,9 @@ def test_set_applies_to_a_saved_point_too(bifkit):
     bifkit("diagram lorenz --vary rho=0:30 --no-cycles --out d.bifkit")
     run = bifkit("diagram d.bifkit --from H1 --set beta=1 --vary rho=2:30 --no-cycles --json")
     assert values_of(run, "H", "rho")[0] == pytest.approx(10 * 14 / 8)
+
+
+def test_convert_pipes_utf_8_in_any_locale(monkeypatch):
+    monkeypatch.setattr("sys.stdout", pipe := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
+    assert main(["convert", "roessler"]) == 0
+    assert "Rössler" in pipe.buffer.getvalue().decode("utf-8")
