@@ -181,4 +181,6 @@ class _Parser:
             advice = f"; for a product write {first}*{second}"
             if before.kind == token.kind == "number":
                 advice = "; a number has one point and no spaces"
+            elif before.kind == "number" and re.fullmatch("[dD][0-9]*", second):
+                advice += f", and for Fortran's exponent {first}e{second[1:]}"
             raise self.fail(token, f"an operator is missing between '{first}' and '{second}'{advice}")

@@ -36,6 +36,7 @@ _ADVICE = {
     "'\"": "a formula is mathematics, not code, and holds no quotes",
     ".": "a formula is mathematics, not code: write exp(x), not np.exp(x)",
     "%": "write mod(a, b) for a remainder",
+    ";": "give one formula, with no semicolon",
     "√": "write sqrt(...)",
     "\\": "write the formula as plain text, not LaTeX",
     "#": "put comments outside the quotes",
@@ -74,6 +75,9 @@ def tokenise(text: str) -> list[Token]:
             tokens.append(Token("name", text[column + 1 : match.end() - 1], column))
         elif kind == "raised":
             tokens += [Token("^", word, column), Token("number", word.translate(_RAISED), column)]
+        elif word == "." and text[column + 1 : column + 2] in ("*", "/", "^"):
+            sign = text[column + 1]
+            raise formula_error(text, column, f"unexpected '.{sign}': write {sign} without MATLAB's point")
         elif kind == "other":
             raise formula_error(text, column, _stray(word))
     return [*tokens, Token("end", "", len(text))]

@@ -73,6 +73,9 @@ def test_a_declared_name_wins(name):
     ("text", "message"),
     [
         ("2x", r"write 2\*x"),
+        ("x.^2", r"write \^ without MATLAB's point"),
+        ("1.0d-3*x", "Fortran's exponent 1.0e"),
+        ("x;", "no semicolon"),
         ("a b", r"write a\*b"),
         ("ab", r"write a\*b"),
         ("a(1 - x)", r"write a\*\("),
