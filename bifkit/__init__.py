@@ -35,6 +35,7 @@ _HOMES = {
     "analyse_dispersion": "dispersion.analysis",
     "load_result": "storage",
     "panels": "plotting.figures",
+    "annotate": "plotting.labels",
     "Attractor": "results.attractor",
     "Trajectory": "results.trajectory",
     "RegimeMap": "results.regime_map",

@@ -5,7 +5,6 @@ from __future__ import annotations
 import ast
 import json
 import os
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from decimal import Decimal
 from numbers import Integral
@@ -16,9 +15,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bifkit.plotting.labels import add_label
-from bifkit.plotting.typesetting import typeset
-
 T = TypeVar("T")
 
 STUDIES = Path(__file__).resolve().parent
@@ -26,11 +22,6 @@ STUDIES = Path(__file__).resolve().parent
 OUTPUT, REDUCED = "BIFKIT_STUDY_OUTPUT", "BIFKIT_STUDY_REDUCED"
 #: The colours that the papers' captions name, in the shades of bifkit's palette.
 BLUE, RED, GREEN, INK = "#0072B2", "#D55E00", "#009E73", "#1A1A1A"
-
-
-def name_place(ax: Axes, name: str, position: Sequence[float]) -> None:
-    """Write the paper's name for a point, such as E2 or F, beside it and clear of the curves."""
-    add_label(ax, typeset(name), position)
 
 
 def output_folder(paper: str) -> Path:

@@ -15,8 +15,10 @@ from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Bbox, IdentityTransform
 
 from bifkit.arrays import Array
+from bifkit.errors import InputError
 from bifkit.plotting.occupancy import Occupancy, on_screen
 from bifkit.plotting.style import GREY, INK, LABEL_SIZE
+from bifkit.plotting.typesetting import caption, symbol_parts, typeset
 
 #: The gaps between a point and its label that are tried, in points. Past the second, a line joins them.
 GAPS = (4.5, 7.0, 13.0, 20.0, 30.0, 44.0, 62.0)
@@ -26,6 +28,16 @@ ANGLES = np.radians([45, 135, 315, 225, 90, 270, 0, 180, 68, 112, 292, 248, 22, 
 INK_COST = 5.0
 #: And a joining line that runs through another label, as bad as this many.
 CROSSING_COST = 25.0
+
+
+def annotate(ax: Any, text: str, position: Sequence[float] | Array) -> None:
+    """Write `text` beside a position in data coordinates, two or three, clear of the curves and other labels.
+
+    Symbols in it are typeset, as in the labels of axes: "E2", "mu2 = 1".
+    """
+    if np.shape(position) != ((3,) if getattr(ax, "name", "") == "3d" else (2,)):
+        raise InputError(f"a position has a number for each axis, and {position!r} has not")
+    add_label(ax, typeset(text) if symbol_parts(text) else caption(text), position)
 
 
 def add_label(ax: Any, text: str, position: Sequence[float] | Array, color: str = INK) -> None:

@@ -4,7 +4,7 @@
 C4 (0.7, 2.7). In the table C is the region of cycles, and E2+E3 that of bistability.
 """
 
-from paper import BAZYKIN, INK, XYZ, Study, draw_map, name_place, regime
+from paper import BAZYKIN, INK, XYZ, Study, draw_map, regime
 
 import bifkit as bk
 
@@ -16,12 +16,12 @@ for name, (mu2, eta2) in {"C1": (1.15, 4.95), "C2": (1, 3), "C3": (0.85, 3.9), "
     cycle = bk.find_attractor(BAZYKIN.with_parameters(mu2=mu2, eta2=eta2))
     cycle.plot(*XYZ, ax=b, label=name)
     a.plot(mu2, eta2, ".", color=INK, zorder=5)
-    name_place(a, name, (mu2, eta2))
+    bk.annotate(a, name, (mu2, eta2))
     study.compare(f"attractor at {name}", "cycle", cycle.kind)
     study.record(f"period at {name}", cycle.period, digits=9)
 
 (family,) = (point for point in regimes.points if point.type == "FAM")
-name_place(a, "F", (family["mu2"], family["eta2"]))
+bk.annotate(a, "F", (family["mu2"], family["eta2"]))
 study.compare("regimes", "C, E2, E2+E3, E3, E4", sorted({regime(region) for region in regimes.regions}))
 study.compare("μ2, η2 at F, by (6)", "2.000000, 11.00000", [family["mu2"], family["eta2"]])
 study.compare(

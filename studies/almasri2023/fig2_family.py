@@ -4,7 +4,7 @@
 starts; four are chosen around each line.
 """
 
-from paper import BAZYKIN, INK, SLOW, XYZ, Study, name_place
+from paper import BAZYKIN, INK, SLOW, XYZ, Study
 
 import bifkit as bk
 
@@ -19,7 +19,7 @@ for ax, (panel, (model, low, high, starts)) in zip(axes, cases.items(), strict=T
     family = bk.trace_family(model, coordinate="x")
     family.plot(*XYZ, ax=ax, color=INK, labels=False)
     for name, end in (("E2", family["END1"]), ("A", family["END2"])):
-        name_place(ax, name, [end[state] for state in XYZ])
+        bk.annotate(ax, name, [end[state] for state in XYZ])
     reached = []
     for start in starts:
         started = model.with_initial(dict(zip(XYZ, start, strict=True)))

@@ -6,7 +6,7 @@ and is taken from Fig. 7a. In (b) the other parameters are those of Fig. 1, and 
 
 from math import cos, sin
 
-from paper import BAZYKIN, INK, LONG, Study, draw_map, name_place, regime, shifted
+from paper import BAZYKIN, INK, LONG, Study, draw_map, regime, shifted
 
 import bifkit as bk
 
@@ -38,7 +38,7 @@ a.set(xlabel="$x$", ylabel="$S$")
 
 regimes = draw_map(BAZYKIN.with_parameters(b1=1), study, b)
 b.plot(2, 11, ".", color=INK, zorder=5)
-name_place(b, "F", (2, 11))
+bk.annotate(b, "F", (2, 11))
 found = sorted({regime(region) for region in regimes.regions})
 study.record("regimes for b1 = 1", found)
 study.compare("cycles and bistability remain", "yes", {"C", "E2+E3"} <= set(found))

@@ -4,7 +4,7 @@
 d1 = 0.09, d2 = 0.1. The starts (rings) are chosen at a quarter, a half and three quarters of the family.
 """
 
-from paper import BLUE, INK, RED, SLOW, XYZ, Study, follow, members, name_place, outcome, shifted
+from paper import BLUE, INK, RED, SLOW, XYZ, Study, follow, members, outcome, shifted
 
 import bifkit as bk
 
@@ -23,7 +23,7 @@ for ax, change, mu2, eta2, color, printed in cases:
     model = SLOW.with_parameters(shifted(SLOW, mu2, eta2))
     reached = follow(model, members(family, (0.25, 0.5, 0.75)), 1000, ax=ax, color=color, label=change)
     reached[0].plot(*XYZ, ax=ax, color=color)
-    name_place(ax, outcome(reached)[0], list(reached[0].state.values()))
+    bk.annotate(ax, outcome(reached)[0], list(reached[0].state.values()))
     study.compare(f"outcome for {change}", printed, outcome(reached))
 
 study.remark(

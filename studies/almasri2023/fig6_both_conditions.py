@@ -4,7 +4,7 @@
 x. (b) They change in opposite directions, from starts on it. The other parameters are those of Fig. 5.
 """
 
-from paper import BLUE, INK, RED, SLOW, XYZ, Study, follow, members, name_place, outcome, shifted
+from paper import BLUE, INK, RED, SLOW, XYZ, Study, follow, members, outcome, shifted
 
 import bifkit as bk
 
@@ -25,7 +25,7 @@ for ax, change, mu2, eta2, starts, color, printed in cases:
     model = SLOW.with_parameters(shifted(SLOW, mu2, eta2))
     reached = follow(model, starts, 3000, ax=ax, color=color, label=change)
     reached[0].plot(*XYZ, ax=ax, color=color)
-    name_place(ax, outcome(reached)[0], list(reached[0].state.values()))
+    bk.annotate(ax, outcome(reached)[0], list(reached[0].state.values()))
     study.compare(f"outcome for {change}", printed, outcome(reached))
 
 study.save(figure)

@@ -8,9 +8,9 @@ import bifkit as bk
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
-from study import BLUE, GREEN, INK, RED, Study, name_place
+from study import BLUE, GREEN, INK, RED, Study
 
-__all__ = ["BLUE", "INK", "RED", "Study", "name_place"]
+__all__ = ["BLUE", "INK", "RED", "Study"]
 
 XYZ = ("x", "y", "z")
 #: The paper's name for an equilibrium, by the species that are present.
@@ -65,7 +65,7 @@ def draw_equilibria(
         if support in NAMES:
             name = next(names) if support == XYZ else NAMES[support]
             point.plot(*XYZ, ax=ax, labels=False, **look)
-            name_place(ax, name, [point[state] for state in XYZ])
+            bk.annotate(ax, name, [point[state] for state in XYZ])
             named[name] = point
     return named
 
@@ -88,5 +88,5 @@ def draw_map(model: bk.Model, study: Study, ax: Any) -> Any:
     )
     for region in regimes.regions:
         if region.area > 0.005:
-            name_place(ax, regime(region).replace("2+E3", "_{2,3}"), list(region.parameters.values()))
+            bk.annotate(ax, regime(region).replace("2+E3", "_{2,3}"), list(region.parameters.values()))
     return regimes

@@ -7,7 +7,7 @@ the three cases of Fig. 6.
 
 import numpy as np
 from matplotlib.colors import CenteredNorm
-from paper import INK, MODEL, SPECTRAL, Study, name_place
+from paper import INK, MODEL, SPECTRAL, Study
 from scipy.interpolate import RectBivariateSpline
 
 import bifkit as bk
@@ -30,7 +30,7 @@ shades = a.contourf(x, y, smooth(y, x), 16, cmap="RdBu_r", norm=CenteredNorm())
 a.contour(x, y, smooth(y, x), [0], colors=INK, linewidths=0.8)
 a.set(xlabel=r"$\alpha_2$", ylabel=r"$\alpha_3$")
 figure.colorbar(shades, ax=a, label=r"$10^5$ d$s$/d$t$", aspect=30).ax.tick_params(labelsize=8.5)
-name_place(a, "F", (0.04, 0.08))
+bk.annotate(a, "F", (0.04, 0.08))
 
 for across, up in ((0.04, 0.04), (0.02, 0.08), (0.03, 0.06)):
     broken = bk.trace_family(MODEL, coordinate="u", perturb={"alpha2": across, "alpha3": up})

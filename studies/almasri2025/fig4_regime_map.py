@@ -7,7 +7,7 @@ parameters are the dots.
 
 from dataclasses import replace
 
-from paper import COLORS, INK, MODEL, SPECTRAL, Study, name_place, started
+from paper import COLORS, INK, MODEL, SPECTRAL, Study, started
 
 import bifkit as bk
 
@@ -39,7 +39,7 @@ for name, place in {
     "6c": (0.03, 0.06),
 }.items():
     ax.plot(*place, ".", color=INK, zorder=5)
-    name_place(ax, name, place)
+    bk.annotate(ax, name, place)
 
 study.compare("regimes", "v = 0, w = 0", sorted({region.regime for region in regimes.regions}))
 shared = sum(region.area for region in regimes.regions if region.regime == "all three")

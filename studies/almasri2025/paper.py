@@ -8,9 +8,9 @@ import bifkit as bk
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
-from study import BLUE, GREEN, INK, RED, Study, name_place
+from study import BLUE, GREEN, INK, RED, Study
 
-__all__ = ["INK", "Study", "name_place"]
+__all__ = ["INK", "Study"]
 
 COLORS = {"u": GREEN, "v": BLUE, "w": RED}
 OUTPUTS = {"resource": "p", "ratio": "v/w", "total": "u + v + w"}

@@ -8,7 +8,7 @@ The dashed end of curve 3 is subcritical.
 
 from math import tau
 
-from paper import BLUE, RED, SPECTRAL, Study, coexistence, critical, name_place, ring
+from paper import BLUE, RED, SPECTRAL, Study, coexistence, critical, ring
 
 import bifkit as bk
 
@@ -35,7 +35,7 @@ for ax, (case, (model, printed)) in zip(axes, cases.items(), strict=True):
     curves = {n: bk.trace_locus(model, PLANE, start=start, max_step=0.04) for n, start in starts.items()}
     for n, curve in curves.items():
         curve.plot(ax=ax, color=RED, title=case, **look)
-        name_place(ax, str(n), [curve[name][abs(curve["delta"] - 0.17).argmin()] for name in PLANE])
+        bk.annotate(ax, str(n), [curve[name][abs(curve["delta"] - 0.17).argmin()] for name in PLANE])
     hopf = [starts[n]["lambda"] for n in (1, 2, 3, 4)]
     study.record(f"{case}: Λ_B at δ = 0.1, curves 1 to 4", hopf)
     study.compare(f"{case}: Λ_B rises as d2 falls", "yes", hopf == sorted(hopf))
@@ -46,7 +46,7 @@ for ax, (case, (model, printed)) in zip(axes, cases.items(), strict=True):
     lines = {"5": critical(branch, "H")["lambda"], "7": critical(branch, "BP")["lambda"]}
     for name, mortality in lines.items():
         ax.axhline(mortality, color=BLUE, linestyle="--", linewidth=1)
-        name_place(ax, name, (0.46, mortality))
+        bk.annotate(ax, name, (0.46, mortality))
     last = extinction(
         ratio_dependent.with_space(points=study.size(20, reduced=12)) if model.space else ratio_dependent
     )

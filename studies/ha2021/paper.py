@@ -10,9 +10,9 @@ import bifkit as bk
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
-from study import BLUE, INK, RED, Study, name_place
+from study import BLUE, INK, RED, Study
 
-__all__ = ["BLUE", "INK", "RED", "Study", "name_place"]
+__all__ = ["BLUE", "INK", "RED", "Study"]
 
 RING = bk.load("predator_prey").with_space(points=64, harmonic=["p"])
 #: The grid that confirms a number. These profiles are so smooth that it gives about eight digits.

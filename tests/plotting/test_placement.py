@@ -66,3 +66,11 @@ def test_the_legend_leaves_the_axes_only_when_they_are_full(ax, frequency, insid
     assert not crossed(ax, box)
     assert box.overlaps(ax.bbox) == inside
     assert ax.figure.bbox.contains(*box.p1)
+
+
+def test_a_place_is_annotated_with_a_typeset_name():
+    _, (ax,) = bk.panels()
+    bk.annotate(ax, "E2", (0.5, 0.5))
+    assert [text.get_text() for text in ax.texts] == ["$E_{2}$"]
+    with pytest.raises(bk.InputError, match="a number for each axis"):
+        bk.annotate(ax, "E2", (1, 2, 3))
