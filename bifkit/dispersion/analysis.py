@@ -21,6 +21,7 @@ from bifkit.dispersion.thresholds import MOST_MODES, HomogeneousBranch
 from bifkit.errors import ComputationError
 from bifkit.fields.scales import estimate_scales
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.results.branch import UNFINISHED
 from bifkit.results.dispersion import Band, Dispersion
 
@@ -36,6 +37,7 @@ def analyse_dispersion(model: Model, vary: Mapping[str, Sequence[float]] | None 
     With `vary`, such as {"D": (1, 50)}, that equilibrium is followed over the range, and the result has its
     Turing and wave thresholds: for an unbounded domain, and for each mode of the model's own.
     """
+    require_model(model)
     ranges = {} if vary is None else checked_ranges(model, vary)
     medium = Medium(model, tuple(ranges))
     p = medium.kinetics.parameters

@@ -17,6 +17,7 @@ from bifkit.fields.build import build_field
 from bifkit.fields.scales import estimate_scales
 from bifkit.fields.vector_field import VectorField
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.results.attractor import Attractor
 from bifkit.results.point import Orbit
 
@@ -32,6 +33,7 @@ def find_attractor(model: Model, *, effort: float = 1.0) -> Attractor:
     An equilibrium or a cycle is refined by Newton's method and checked to attract. What has not shown its
     kind within the work allowed is `undecided`; `effort` multiplies that work.
     """
+    require_model(model)
     model.require_autonomous("the search for an attractor")
     effort = positive_number("effort", effort)
     field = build_field(model)

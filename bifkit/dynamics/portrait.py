@@ -23,6 +23,7 @@ from bifkit.fields.ode import OdeField
 from bifkit.fields.scales import Scales, estimate_scales
 from bifkit.fields.vector_field import VectorField
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.model.names import unknown_name
 from bifkit.results.branch import Branch
 from bifkit.results.point import Point
@@ -56,6 +57,7 @@ def phase_portrait(
     A planar model also gets its nullclines, flow and separatrices. The trajectories begin at `starts`, or at
     the initial state, and run to the time `until`, or until they settle. `window` gives ranges of states.
     """
+    require_model(model)
     model.require_autonomous("a phase portrait")
     states = _checked_states(model, states)
     until = None if until is None else positive_number("until", until)

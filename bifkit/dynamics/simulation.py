@@ -21,6 +21,7 @@ from bifkit.fields.scales import estimate_scales
 from bifkit.fields.vector_field import VectorField
 from bifkit.linalg.spectrum import magnitude
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.model.names import unknown_name
 from bifkit.results.trajectory import Trajectory
 
@@ -60,6 +61,7 @@ def simulate(
 
     A blow-up, an undefined value or Ctrl-C ends the trajectory early, and its `stopped` says why.
     """
+    require_model(model)
     until = positive_number("until", until)
     _check_method(model, method, tolerance, step)
     wanted = None if times is None else _checked_times(times, until)

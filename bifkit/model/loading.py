@@ -23,6 +23,10 @@ def load(source: str | os.PathLike[str]) -> Model:
         raise InputError(f"expected the path of a model or a bundled name, and got {describe(source)}")
     name, path = os.fspath(source), Path(os.path.expanduser(source))
     if os.path.exists(path) and not os.path.isdir(path):
+        if path.suffix.lower() == ".bifkit":
+            raise InputError(
+                f"{name}: this is a saved result; load_result reads it, and its model is `.model`"
+            )
         is_xppaut = ".ode" in (suffix.lower() for suffix in path.suffixes) and path.suffix != ".toml"
         return (read_ode if is_xppaut else read_toml)(read_text(path), name)
     bundled = _bundled_files()
@@ -31,6 +35,15 @@ def load(source: str | os.PathLike[str]) -> Model:
     if os.path.isdir(path):
         raise InputError(f"{name or '.'}: this is a folder; give the path of a model file")
     raise _not_found(name, path, list(bundled))
+
+
+def require_model(model: object) -> None:
+    """Raise InputError, with advice, unless this is a model."""
+    if isinstance(model, str | os.PathLike):
+        raise InputError(f"expected a model; load it first, with bifkit.load({shorten(str(model))!r})")
+    if not isinstance(model, Model):
+        advice = "; that of a result is its `.model`" * hasattr(model, "model")
+        raise InputError(f"expected a model, and got {describe(model)}{advice}")
 
 
 def bundled_systems() -> dict[str, str]:

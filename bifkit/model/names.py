@@ -15,7 +15,7 @@ NAME_PATTERN = rf"[^\W\d{_NOT_LETTERS}](?:[^\W{_NOT_LETTERS}]|[\u0300-\u036f])*"
 _NAME = re.compile(NAME_PATTERN)
 
 MAX_NAME_LENGTH = 200
-MAX_LISTED = 12  # a longer list of names hides the message
+MAX_LISTED = 24  # a longer list of names hides the message
 
 _LOOKALIKES = str.maketrans("аеорсухАВЕКМНОРСТХοΑΒΕΖΗΙΚΜΝΟΡΤΥΧ", "aeopcyxABEKMHOPCTXoABEZHIKMNOPTYX")
 
@@ -48,8 +48,9 @@ def unknown_name(name: str, known: Iterable[str], what: str) -> InputError:
         return InputError(f"{message}; did you mean '{close}'?")
     if not known:
         return InputError(f"{message}; there are none")
-    more = f" and {len(known) - MAX_LISTED} more" if len(known) > MAX_LISTED else ""
-    return InputError(f"{message}; choose from {', '.join(known[:MAX_LISTED])}{more}")
+    listed = known if len(known) <= MAX_LISTED else known[: MAX_LISTED // 2]
+    more = f" and {len(known) - len(listed)} more" * (len(known) > len(listed))
+    return InputError(f"{message}; choose from {', '.join(listed)}{more}")
 
 
 def _closest(name: str, known: list[str]) -> str | None:

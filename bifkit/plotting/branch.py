@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from bifkit.plotting.style import COLORMAP, INK, line_style
 from bifkit.plotting.typesetting import plain, typeset
 from bifkit.results.branch import Branch
 from bifkit.results.diagram import branch_graph
+from bifkit.results.domain import end_to_end
 from bifkit.results.point import Point
 
 VIEWS = ("spectrum", "eigenvalues", "multipliers", "orbits", "profiles", "graph")
@@ -30,6 +32,18 @@ VIEWS = ("spectrum", "eigenvalues", "multipliers", "orbits", "profiles", "graph"
 MEMBERS = 12
 #: A colour bar must clear the label of a third axis, which the layout engine does not see.
 BESIDE_3D = {"pad": 0.12, "shrink": 0.75}
+
+
+@dataclass(frozen=True)
+class ViewOptions:
+    """The options that every view of branches takes."""
+
+    label: str | None
+    color: str | None
+    points: Selection
+    labels: Selection
+    count: int | None
+    part: str
 
 
 @draw.register(Branch)
@@ -44,14 +58,7 @@ def draw_branch(
     count: int | None = None,
     part: str = "real",
 ) -> Axes:
-    options = {
-        "label": label,
-        "color": color,
-        "points": points,
-        "labels": labels,
-        "count": count,
-        "part": part,
-    }
+    options = ViewOptions(label, color, points, labels, count, part)
     return draw_view([branch], branch.vary, names, ax, options)
 
 
@@ -60,7 +67,7 @@ def draw_view(
     vary: Sequence[str],
     names: Sequence[str],
     ax: Axes | None,
-    options: Mapping[str, Any],
+    options: ViewOptions,
     loose: Iterable[Point] = (),
 ) -> Axes:
     """Curves through the named quantities, or the one of `VIEWS` that the first name is."""
@@ -72,14 +79,14 @@ def draw_view(
     if all(branch.kind == "cycle-family" for branch in branches):
         along = "period"  # The parameter is the same for every member.
     if not view:
-        look = {key: options[key] for key in ("label", "color", "points", "labels")}
+        look = {key: getattr(options, key) for key in ("label", "color", "points", "labels")}
         return draw_branches(branches, choose_axes(branches, vary, names, VIEWS), ax=ax, loose=loose, **look)
     if view == "graph":
         from bifkit.plotting.graph import draw_branch_graph  # It alone needs NetworkX.
 
         graph = branch_graph(branches, [point for branch in branches for point in branch.points])
         loci = {branch.label: branch.locus for branch in branches}
-        return draw_branch_graph(graph, loci, ax=ax, labels=bool(options["labels"]))
+        return draw_branch_graph(graph, loci, ax=ax, labels=bool(options.labels))
     if view == "orbits":
         return _draw_orbits(branches, along, names[1:], ax, options)
     if view == "profiles":
@@ -89,7 +96,7 @@ def draw_view(
 
 
 def _draw_spectra(
-    branches: Sequence[Branch], along: str, view: str, ax: Axes | None, options: Mapping[str, Any]
+    branches: Sequence[Branch], along: str, view: str, ax: Axes | None, options: ViewOptions
 ) -> Any:
     multipliers = view == "multipliers" or (
         view == "spectrum" and all(b.eigenvalues is None for b in branches)
@@ -100,22 +107,22 @@ def _draw_spectra(
         raise InputError(f"there are no {what} to draw: equilibria have eigenvalues, and cycles multipliers")
     curves = [(quantities(b)[along][visible_rows(b)], getattr(b, what)[visible_rows(b)]) for b in branches]
     if view != "spectrum":
-        return draw_spectra(curves, along, multipliers=multipliers, ax=ax, count=options["count"])
-    look = {key: options[key] for key in ("count", "part", "label", "color")}
+        return draw_spectra(curves, along, multipliers=multipliers, ax=ax, count=options.count)
+    look = {key: getattr(options, key) for key in ("count", "part", "label", "color")}
     axes = draw_spectrum_along(curves, along, multipliers=multipliers, ax=ax, **look)
     for branch in branches:
         values = quantities(branch)[along]
         for row, point in zip(branch.rows, branch.points, strict=True):
-            if is_selected(point, options["points"]):
+            if is_selected(point, options.points):
                 position = (float(values[row]), float(multipliers))
                 axes.plot(*position, "o", color=INK, markerfacecolor="white", markersize=4, zorder=5)
-                if is_selected(point, options["labels"]):
+                if is_selected(point, options.labels):
                     add_label(axes, plain(point.label), position)
     return axes
 
 
 def _draw_orbits(
-    branches: Sequence[Branch], along: str, names: Sequence[str], ax: Axes | None, options: Mapping[str, Any]
+    branches: Sequence[Branch], along: str, names: Sequence[str], ax: Axes | None, options: ViewOptions
 ) -> Any:
     model = branches[0].model
     known = dict.fromkeys(["t", *model.states, *branches[0].vary])
@@ -123,30 +130,29 @@ def _draw_orbits(
     names = ["t", *names] if len(names) == 1 else names[:3]
     members = []
     for branch in branches:
-        for row in _spread(branch, options["count"]) if branch.orbits else ():
+        for row in _spread(branch, options.count) if branch.orbits else ():
             orbit = branch.point(row).orbit or branch.orbits[row]  # type: ignore[index]
             fixed = {name: np.full(len(orbit.t), branch.values[name][row]) for name in branch.vary}
             columns = {"t": orbit.t, **fixed, **orbit.values}
             members.append((branch, row, [columns[name] for name in names]))
     if not members:
         raise InputError("there are no orbits to draw, since there are no cycles")
-    return _draw_members(axes_for(ax, *names), members, along, options["color"], keyed=along not in names)
+    return _draw_members(axes_for(ax, *names), members, along, options.color, keyed=along not in names)
 
 
 def _draw_profiles(
-    branches: Sequence[Branch], along: str, names: Sequence[str], ax: Axes | None, options: Mapping[str, Any]
+    branches: Sequence[Branch], along: str, names: Sequence[str], ax: Axes | None, options: ViewOptions
 ) -> Any:
     model = branches[0].model
     field = chosen(names, dict.fromkeys(model.states))[0]
-    members = [
-        (branch, row, [branch.grid, branch.profiles[field][row]])
-        for branch in branches
-        if branch.profiles is not None
-        for row in _spread(branch, options["count"])
-    ]
+    members = []
+    for branch in branches:
+        if branch.profiles is not None and branch.grid is not None:
+            _, grid, fields = end_to_end(branch, branch.grid, {field: branch.profiles[field]})
+            members += [(branch, row, [grid, fields[field][row]]) for row in _spread(branch, options.count)]
     if not members or model.space is None:
         raise InputError("there are no profiles to draw: those belong to equilibria of a model in space")
-    return _draw_members(axes_for(ax, model.space.coordinate, field), members, along, options["color"])
+    return _draw_members(axes_for(ax, model.space.coordinate, field), members, along, options.color)
 
 
 def _spread(branch: Branch, count: int | None) -> list[int]:

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from bifkit.model.names import unknown_name
-from bifkit.plotting.branch import VIEWS, draw_view
+from bifkit.plotting.branch import VIEWS, ViewOptions, draw_view
 from bifkit.plotting.curves import Selection
 from bifkit.plotting.dispatch import draw
 from bifkit.plotting.figures import axes_for
@@ -34,14 +34,7 @@ def draw_diagram(
     shown = _selected(diagram, branches, names)
     if not shown:
         return _draw_nothing(diagram, ax)
-    options = {
-        "label": label,
-        "color": color,
-        "points": points,
-        "labels": labels,
-        "count": count,
-        "part": part,
-    }
+    options = ViewOptions(label, color, points, labels, count, part)
     on_branches = {point.label for branch in diagram.branches for point in branch.points}
     loose = [point for point in diagram.points if point.label not in on_branches]
     ax = draw_view(shown, vary, names, ax, options, loose)

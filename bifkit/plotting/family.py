@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from bifkit.arrays import Array
 from bifkit.errors import InputError
-from bifkit.plotting.branch import VIEWS, draw_view
+from bifkit.plotting.branch import VIEWS, ViewOptions, draw_view
 from bifkit.plotting.curves import Selection, draw_curve, is_selected, mark_point
 from bifkit.plotting.dispatch import draw
 from bifkit.plotting.family_drift import draw_arrows, draw_drift, mark_survivors
@@ -55,8 +55,7 @@ def draw_family(
     if view == "spectrum" and family.triangles is not None:
         return draw_mesh_growth(family, _axes(family, names[1:] or _moving(family)[:2]), ax)
     if view and view not in RATES:
-        options = {"label": label, "color": color, "points": points, "labels": labels}
-        return _draw_view(family, view, names[1:], ax, options | {"count": count, "part": part})
+        return _draw_view(family, view, names[1:], ax, ViewOptions(label, color, points, labels, count, part))
     names = tuple(_axes(family, names[bool(view) :]))
     axes = axes_for(ax, *names)
     if len(names) == 3 and not axes.has_data():
@@ -111,7 +110,7 @@ def _axes(family: Family, names: Sequence[str]) -> list[str]:
 
 
 def _draw_view(
-    family: Family, view: str, names: Sequence[str], ax: Axes | None, options: dict[str, Any]
+    family: Family, view: str, names: Sequence[str], ax: Axes | None, options: ViewOptions
 ) -> Axes:
     if family.s is None and view != "profiles" and not names:
         if len(family) == 1:

@@ -13,6 +13,7 @@ from bifkit.model.names import unknown_name
 from bifkit.plotting.figures import axes_for, next_color
 from bifkit.plotting.style import COLORMAP, PALETTE
 from bifkit.plotting.typesetting import typeset
+from bifkit.results.domain import Profiles
 
 #: With no names given, more states than colours could not be told apart.
 MOST_SERIES = len(PALETTE)
@@ -55,21 +56,14 @@ def draw_series(
     return ax
 
 
-def draw_space_time(
-    t: Array,
-    grid: Array,
-    field: Array,
-    name: str,
-    *,
-    coordinate: str = "x",
-    ax: Any = None,
-    surface: bool = False,
-    color: str | None = None,
+def _draw_space_time(
+    t: Array, profiles: Profiles, name: str, ax: Any, surface: bool, color: str | None
 ) -> Any:
     """A field, given against (t, grid), as a map in colour; or as a surface, if asked or on 3-D axes.
 
     `color` gives a surface one shaded colour, so that those of several fields can be told apart.
     """
+    coordinate, grid, field = profiles.coordinate, profiles.grid, profiles.fields[name]
     surface = surface or (ax is not None and ax.name == "3d")
     if len(t) < 2:
         raise InputError("a picture in space and time needs more than one time")
@@ -102,9 +96,7 @@ def draw_motion(
     values: Mapping[str, Array],
     names: Sequence[str],
     *,
-    profiles: Mapping[str, Array] | None = None,
-    grid: Array | None = None,
-    coordinate: str = "x",
+    profiles: Profiles | None = None,
     ax: Any = None,
     surface: bool = False,
     label: str | None = None,
@@ -118,11 +110,8 @@ def draw_motion(
     """
     against_time = len(names) > 0 and names[0] == "t" and "t" not in values
     states = chosen(names[against_time:], values)
-    if profiles is not None and grid is not None and len(names) <= 1 and not against_time:
-        field = profiles[states[0]]
-        return draw_space_time(
-            t, grid, field, states[0], coordinate=coordinate, ax=ax, surface=surface, color=color
-        )
+    if profiles is not None and len(names) <= 1 and not against_time:
+        return _draw_space_time(t, profiles, states[0], ax, surface, color)
     if surface:
         raise InputError("a surface shows one field of a model in space")
     if against_time or len(names) not in (2, 3):

@@ -18,6 +18,7 @@ from bifkit.plotting.motion import chosen, draw_motion, draw_series
 from bifkit.plotting.spectra import complex_plane, draw_spectrum
 from bifkit.plotting.style import INK, line_style
 from bifkit.plotting.typesetting import plain
+from bifkit.results.domain import end_to_end
 from bifkit.results.point import Equilibria, Orbit, Point
 
 SPECTRA = ("spectrum", "eigenvalues", "multipliers")
@@ -34,7 +35,9 @@ def draw_orbit(
     surface: bool = False,
 ) -> Axes:
     style = {} if linestyle is None else {"linestyle": linestyle}
-    space: dict[str, Any] = {"profiles": orbit.profiles, "grid": orbit.grid, "surface": surface}
+    space: dict[str, Any] = {"surface": surface}
+    if orbit.profiles is not None and orbit.grid is not None:
+        space["profiles"] = end_to_end(orbit, orbit.grid, orbit.profiles)
     return draw_motion(orbit.t, orbit.values, names, ax=ax, label=label, color=color, **space, **style)
 
 
@@ -66,8 +69,11 @@ def draw_point(
             linestyle = line_style(False)["linestyle"]
         return draw_orbit(point.orbit, *names, linestyle=linestyle, surface=surface, **look)
     if point.profile is not None and point.grid is not None:
-        fields = {name: point.profile[name] for name in chosen(names, point.profile)}
-        return draw_series(point.grid, "x", fields, **look, **({"linestyle": linestyle} if linestyle else {}))
+        shown = {name: point.profile[name] for name in chosen(names, point.profile)}
+        coordinate, grid, fields = end_to_end(point, point.grid, shown)
+        return draw_series(
+            grid, coordinate, fields, **look, **({"linestyle": linestyle} if linestyle else {})
+        )
     return _draw_marker(point, names, labelled=labels, **look)
 
 
@@ -119,9 +125,10 @@ def draw_equilibria(
     if model.space is not None and len(names) <= 1:
         axes = axes_for(ax, model.space.coordinate, states[0])
         for point in equilibria:
-            if point.profile is not None:
+            if point.profile is not None and point.grid is not None:
+                _, grid, fields = end_to_end(point, point.grid, point.profile)
                 look = {"color": color or next_color(axes), "label": label or plain(point.label)}
-                axes.plot(point.grid, point.profile[states[0]], **look, **line_style(bool(point.stable)))
+                axes.plot(grid, fields[states[0]], **look, **line_style(bool(point.stable)))
         return axes
     axes = axes_for(ax, *states[:3])
     for point in equilibria:

@@ -14,6 +14,7 @@ from bifkit.plotting.figures import axes_for, next_color
 from bifkit.plotting.legends import add_entry
 from bifkit.plotting.motion import chosen, draw_motion, draw_series
 from bifkit.plotting.typesetting import typeset
+from bifkit.results.domain import end_to_end
 from bifkit.results.trajectory import Trajectory
 
 #: Rows of a space-time map, evenly spaced in time whatever the solver's steps were.
@@ -47,7 +48,6 @@ def draw_trajectory(
     look |= {"ax": ax, "label": label, "color": color}
     if mark_start:
         look |= START
-    space = trajectory.model.space
     if at is not None:
         return _draw_profiles(trajectory, names, np.atleast_1d(np.asarray(at, dtype=float)), look)
     start, end = during or (trajectory.t[0], trajectory.t[-1])
@@ -61,14 +61,14 @@ def draw_trajectory(
         name: trajectory.values[name][rows]
         for name in (trajectory.values if names else trajectory.model.states)
     }
-    if space is None:
+    if trajectory.grid is None:
         return draw_motion(t, values, names, surface=surface, **look)
-    profiles = trajectory.profiles
+    fields = {}
     if len(names) <= 1 and names != ("t",):
         t = np.linspace(t[0], t[-1], MAP_ROWS)
-        profiles = trajectory(t)
-    where: dict[str, Any] = {"profiles": profiles, "grid": trajectory.grid, "coordinate": space.coordinate}
-    return draw_motion(t, values, names, surface=surface, **where, **look)
+        fields = trajectory(t)
+    profiles = end_to_end(trajectory, trajectory.grid, fields)
+    return draw_motion(t, values, names, profiles=profiles, surface=surface, **look)
 
 
 def _draw_nodes(trajectory: Trajectory, names: tuple[str, ...], rows: slice, look: dict[str, Any]) -> Axes:
@@ -91,18 +91,20 @@ def _draw_nodes(trajectory: Trajectory, names: tuple[str, ...], rows: slice, loo
 
 
 def _draw_profiles(trajectory: Trajectory, names: tuple[str, ...], times: Any, look: dict[str, Any]) -> Axes:
-    space, grid = trajectory.model.space, trajectory.grid
-    if space is None or grid is None:
+    if trajectory.grid is None:
         raise InputError(
             "at= draws profiles, and the model has no [space] table; trajectory(t) gives the states"
         )
     fields = chosen(names or trajectory.model.states, trajectory.values)
     for index, time in enumerate(times):
-        profiles = trajectory(time)
+        now = trajectory(time)
+        coordinate, grid, profiles = end_to_end(
+            trajectory, trajectory.grid, {name: now[name] for name in fields}
+        )
         own = dict(look)
         if len(times) > 1:
             own["label"] = ", ".join(filter(None, [look["label"], f"{typeset('t')} = {time:g}"]))
             if len(fields) > 1:
                 own.setdefault("linestyle", (0, (2 * index + 1, 1.5)) if index else "-")
-        look["ax"] = draw_series(grid, space.coordinate, {name: profiles[name] for name in fields}, **own)
+        look["ax"] = draw_series(grid, coordinate, profiles, **own)
     return look["ax"]

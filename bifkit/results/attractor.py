@@ -10,7 +10,7 @@ from bifkit.arrays import Array, ComplexArray
 from bifkit.model import Model
 from bifkit.model.names import unknown_name
 from bifkit.results.point import Orbit, Point, leading
-from bifkit.results.result import Result, Table, jsonable
+from bifkit.results.result import Result, Table, jsonable, place_in
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,13 +57,14 @@ class Attractor(Result):
         if self.kind not in ("equilibrium", "cycle"):
             return None
         shared = ("state", "profile", "grid", "eigenvalues", "period", "multipliers", "error", "orbit")
-        return Point(
+        point = Point(
             type="EQ" if self.kind == "equilibrium" else "LC",
             parameters=dict(self.model.parameters),
             stable=True,
             dimension=self.dimension or None,
             **{name: getattr(self, name) for name in shared},
         )
+        return place_in(self.model.space, point)
 
     def _table(self) -> Table:
         title = f"Attractor: {self.kind}"
@@ -87,13 +88,15 @@ class Attractor(Result):
     def _exponent(self) -> str:
         return f"{self.lyapunov_exponent:.4g} ± {self.error:.1g}"
 
-    def brief(self) -> str:
-        """One line: the kind, the place and the share."""
-        parts = [self.kind, *(f"{name} = {x:.6g}" for name, x in list(self.state.items())[:6])]
-        parts += [f"period {self.period:.6g}"] if self.period else []
-        return ", ".join(parts) + ("" if self.share is None else f"; from {self.share:.0%} of initial states")
-
     def to_dict(self) -> dict[str, Any]:
         names = [item.name for item in fields(self) if item.name not in ("model", "orbit", "stopped")]
         known = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         return jsonable({"attractor": known, "stopped": self.stopped or None})
+
+
+def attractor_line(attractor: Attractor) -> str:
+    """One line: the kind, the place and the share."""
+    parts = [attractor.kind, *(f"{name} = {x:.6g}" for name, x in list(attractor.state.items())[:6])]
+    parts += [f"period {attractor.period:.6g}"] if attractor.period else []
+    share = "" if attractor.share is None else f"; from {attractor.share:.0%} of initial states"
+    return ", ".join(parts) + share

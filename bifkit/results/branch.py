@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bifkit.arrays import Array, ComplexArray
+from bifkit.errors import InputError
 from bifkit.model import Model
 from bifkit.model.names import unknown_name
 from bifkit.results.point import Orbit, Point, find_point, points_table
-from bifkit.results.result import Result, Table, jsonable
+from bifkit.results.result import Result, Table, jsonable, place_in
 
+KINDS = ("equilibrium", "cycle", "family", "cycle-family", "locus")
 #: The reasons that leave a branch unfinished. A result that holds one says so.
 UNFINISHED = frozenset({"stalled", "step-limit", "interrupted"})
 
@@ -36,7 +39,7 @@ class End:
 class Branch(Result):
     """Solutions in order along a curve, one row each. `branch["x"]` is a column, `branch["H1"]` a point."""
 
-    #: `equilibrium`, `cycle`, `family`, `cycle-family` or `locus`.
+    #: One of `KINDS`.
     kind: str
     label: str = ""
     #: For a locus, the type of the points that it is made of.
@@ -73,6 +76,8 @@ class Branch(Result):
 
     def __getitem__(self, name: str) -> Any:
         columns = {"s": self.s, **self.measures, **self.values}
+        if isinstance(name, Integral):
+            raise InputError(f"a branch takes the name of a column or a label; for a row, use .point({name})")
         if name in columns:
             return columns[name]
         if name in self.model.parameters:
@@ -93,6 +98,8 @@ class Branch(Result):
 
     def point(self, row: int) -> Point:
         """The solution in a row, from which another computation can start."""
+        if not (isinstance(row, Integral) and -len(self) <= row < len(self)):
+            raise InputError(f"there is no row {row!r}: the rows run from 0 to {len(self) - 1}")
         row = range(len(self))[row]
         if row in self.rows:
             return self.points[self.rows.index(row)]
@@ -101,7 +108,7 @@ class Branch(Result):
             for name in ("period", "error", "omega", "l1", "wavenumber")
             if name in self.measures
         }
-        return Point(
+        point = Point(
             type=self.locus or ("EQ" if self.orbits is None else "LC"),
             branches=(self.label,),
             parameters={
@@ -117,24 +124,10 @@ class Branch(Result):
             grid=self.grid,
             **measures,
         )
-
-    def describe(self) -> str:
-        """One line: the kind, the size and the ends."""
-        kind = f"{self.locus} curve" if self.locus else self.kind
-        labels = dict(zip(self.rows, self.points, strict=True))
-        first, last = (
-            _naming(end.message, labels[row]) if row in labels else end.message
-            for row, end in zip((0, len(self) - 1), self.ends, strict=True)
-        )
-        ends = (
-            f"{first} | {last}"
-            if first != last
-            else first + " at both ends" * (self.ends[0].reason != "closed")
-        )
-        return f"{self.label or 'Branch'}: {kind}, {len(self)} points; {ends}"
+        return place_in(self.model.space, point)
 
     def _table(self) -> Table:
-        return points_table(self.describe(), self.points, self.vary)
+        return points_table(branch_line(self), self.points, self.vary)
 
     def to_dict(self) -> dict[str, Any]:
         data = {
@@ -150,6 +143,22 @@ class Branch(Result):
             "maximum": self.maximum,
         }
         return jsonable({name: value for name, value in data.items() if value is not None})
+
+
+def branch_line(branch: Branch) -> str:
+    """One line: the kind, the size and the ends."""
+    kind = f"{branch.locus} curve" if branch.locus else branch.kind
+    labels = dict(zip(branch.rows, branch.points, strict=True))
+    first, last = (
+        _naming(end.message, labels[row]) if row in labels else end.message
+        for row, end in zip((0, len(branch) - 1), branch.ends, strict=True)
+    )
+    ends = (
+        f"{first} | {last}"
+        if first != last
+        else first + " at both ends" * (branch.ends[0].reason != "closed")
+    )
+    return f"{branch.label or 'Branch'}: {kind}, {len(branch)} points; {ends}"
 
 
 def _naming(message: str, point: Point) -> str:

@@ -8,11 +8,15 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
+from bifkit.errors import InputError
 from bifkit.model import Model
 from bifkit.model.names import unknown_name
-from bifkit.results.branch import Branch
+from bifkit.results.branch import KINDS, Branch, branch_line
 from bifkit.results.point import Point, points_table
 from bifkit.results.result import Result, Table, jsonable
+
+#: What AUTO and PyCont call some types. An empty answer to one would say that there is no such point.
+FOREIGN_TYPES = {"HB": "H", "TR": "NS", "DH": "HH", "HOPF": "H", "FOLD": "LP"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,10 +44,18 @@ class Diagram(Result):
 
     def points_of(self, *types: str) -> tuple[Point, ...]:
         """The special points of the given types."""
+        present = {point.type for point in self.points}
+        for name in set(types) - present:
+            meant = FOREIGN_TYPES.get(str(name).upper(), str(name).upper())
+            if meant in present:
+                raise InputError(f"unknown type of point {name!r}; did you mean {meant!r}?")
         return tuple(point for point in self.points if point.type in types)
 
     def branches_of(self, *kinds: str) -> tuple[Branch, ...]:
         """The branches of the given kinds, or the loci of the given types of point."""
+        for name in kinds:
+            if name not in KINDS and not str(name).isupper():
+                raise unknown_name(name, KINDS, "kind of branch")
         return tuple(branch for branch in self.branches if branch.kind in kinds or branch.locus in kinds)
 
     @cached_property
@@ -53,7 +65,7 @@ class Diagram(Result):
 
     def _table(self) -> Table:
         ranges = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in self.vary.items())
-        notes = [*(branch.describe() for branch in self.branches), *self.notes, self.stopped]
+        notes = [*map(branch_line, self.branches), *self.notes, self.stopped]
         return points_table(f"{self.model.name or 'Diagram'}: {ranges}", self.points, tuple(self.vary), notes)
 
     def to_dict(self) -> dict[str, Any]:

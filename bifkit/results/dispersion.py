@@ -91,7 +91,9 @@ class Dispersion(Result):
             for point in shown
         ]
         bands = "; ".join(f"{band.type} for k from {band.low:.8g} to {band.high:.8g}" for band in self.bands)
-        notes[0] = f"At {name} = {self.model.parameters[name]:g}: {bands}{'. ' * bool(bands)}{notes[0]}"
+        notes[0] = (
+            f"At {name} = {self.model.parameters[name]:g}: {bands}{'. ' * bool(bands)}{notes[0]}".rstrip()
+        )
         if hidden := len(self.points) - len(shown):
             notes.append(f"{hidden} thresholds of higher modes are not listed: see `points`, or --json.")
         if not self.points:

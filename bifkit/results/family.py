@@ -15,7 +15,7 @@ from bifkit.errors import InputError
 from bifkit.model import Model
 from bifkit.model.names import unknown_name
 from bifkit.results.branch import Branch, End
-from bifkit.results.point import Point, find_point
+from bifkit.results.point import Point, find_point, remarks
 from bifkit.results.result import Result, Table, jsonable
 
 #: The most rows in a printed table: a mesh has a point on every edge that a curve of crossings cuts.
@@ -198,4 +198,4 @@ class Family(Result):
 
 def _remarks(point: Point) -> str:
     drift = ", ".join(f"d{name}/dt = {value:.6g}" for name, value in list((point.drift or {}).items())[:3])
-    return ", ".join(filter(None, [point.remarks(), drift if point.type == "UZ" else ""]))
+    return ", ".join(filter(None, [remarks(point), drift if point.type == "UZ" else ""]))

@@ -9,11 +9,11 @@ from typing import Any
 from bifkit.arrays import Array, ComplexArray
 from bifkit.model import Model
 from bifkit.model.names import unknown_name
-from bifkit.results.result import Result, Table, format_value, jsonable
+from bifkit.results.result import Result, Solution, Table, format_value, jsonable
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Orbit(Result):
+class Orbit(Solution):
     """One period of a cycle. The last row repeats the first."""
 
     t: Array
@@ -37,7 +37,7 @@ class Orbit(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Point(Result):
+class Point(Solution):
     """A solution at given parameters. What does not apply to it is None."""
 
     #: `LP`, `H`, `PD`, `UZ` and so on; `EQ` for an ordinary equilibrium and `LC` for an ordinary cycle.
@@ -87,13 +87,6 @@ class Point(Result):
             raise unknown_name(name, values, "state or parameter")
         return values[name]
 
-    def remarks(self) -> str:
-        """What a table has no column for."""
-        numbers = {"omega": self.omega, "l1": self.l1, "period": self.period, "wavenumber": self.wavenumber}
-        numbers |= {"mode": self.mode, "multiplicity": self.multiplicity}
-        said = [f"{name} = {value:.8g}" for name, value in numbers.items() if value is not None]
-        return ", ".join(filter(None, [*said, self.criticality, self.note]))
-
     def _table(self) -> Table:
         rows: list[tuple[str, object]] = [
             *self.parameters.items(),
@@ -104,7 +97,7 @@ class Point(Result):
         for name, spectrum in (("eigenvalues", self.eigenvalues), ("multipliers", self.multipliers)):
             if spectrum is not None:
                 rows.append((name, leading(spectrum)))
-        return Table(self.label or self.type, ("name", "value"), rows, [self.remarks()])
+        return Table(self.label or self.type, ("name", "value"), rows, [remarks(self)])
 
     def to_dict(self) -> dict[str, Any]:
         always = ("label", "branches", "parameters", "stable")
@@ -113,6 +106,16 @@ class Point(Result):
         return jsonable(
             {name: value for name, value in values.items() if value is not None or name in always}
         )
+
+
+def remarks(point: Point) -> str:
+    """What a table has no column for."""
+    said = [
+        f"{name} = {value:.8g}"
+        for name in ("omega", "l1", "period", "wavenumber", "mode", "multiplicity")
+        if (value := getattr(point, name)) is not None and point.note != f"{name} = {value:.10g}"
+    ]
+    return ", ".join(filter(None, [*said, point.criticality, point.note]))
 
 
 def leading(spectrum: ComplexArray, count: int = 6) -> str:
@@ -130,7 +133,7 @@ def points_table(
             point.label,
             *(point.parameters[p] for p in vary),
             *(point.state.get(x) for x in states),
-            point.remarks(),
+            remarks(point),
         ]
         for point in points
     ]

@@ -8,8 +8,8 @@ from typing import Any
 
 from bifkit.arrays import Array
 from bifkit.model import Model
-from bifkit.results.attractor import Attractor
-from bifkit.results.branch import Branch
+from bifkit.results.attractor import Attractor, attractor_line
+from bifkit.results.branch import Branch, branch_line
 from bifkit.results.point import Point, leading
 from bifkit.results.result import Result, Table, jsonable
 from bifkit.results.trajectory import Trajectory
@@ -47,8 +47,9 @@ class Portrait(Result):
             for point in self.equilibria
             if point.eigenvalues is not None
         ]
-        notes = [family.describe() for family in self.families] + [cycle.brief() for cycle in self.cycles]
-        title = f"Phase portrait in {', '.join(self.window)}, with {len(self.trajectories)} trajectories"
+        notes = [*map(branch_line, self.families), *map(attractor_line, self.cycles)]
+        count = len(self.trajectories)
+        title = f"Phase portrait in {', '.join(self.window)}, with {count} trajector{'y' if count == 1 else 'ies'}"
         return Table(title, ["point", *self.window, "stable", "eigenvalues"], rows, notes)
 
     def to_dict(self) -> dict[str, Any]:

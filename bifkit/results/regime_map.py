@@ -15,7 +15,7 @@ from bifkit.arrays import Array
 from bifkit.errors import InputError
 from bifkit.model import Model
 from bifkit.model.names import unknown_name
-from bifkit.results.attractor import Attractor
+from bifkit.results.attractor import Attractor, attractor_line
 from bifkit.results.diagram import Diagram
 from bifkit.results.point import Point
 from bifkit.results.result import Result, Table, jsonable
@@ -75,10 +75,11 @@ class Boundary:
     #: The two parameters along it, a row for each vertex.
     path: Array = field(repr=False)
 
-    def reversed(self) -> Boundary:
-        return replace(
-            self, regions=self.regions[::-1], lost=self.gained, gained=self.lost, path=self.path[::-1]
-        )
+
+def crossed_back(boundary: Boundary) -> Boundary:
+    """The same boundary, as it is crossed in the other direction."""
+    regions, path = boundary.regions[::-1], boundary.path[::-1]
+    return replace(boundary, regions=regions, lost=boundary.gained, gained=boundary.lost, path=path)
 
 
 def changes(before: Region, after: Region) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -158,7 +159,7 @@ class RegimeMap(Result):
         graph.add_edges_from([("from", label) for label in self._labels(source)], weight=1)
         graph.add_edges_from([(label, "to") for label in self._labels(target)], weight=1)
         crossings: dict[tuple[str, str], dict[str, Boundary]] = {}
-        for boundary in (*self.boundaries, *(boundary.reversed() for boundary in self.boundaries)):
+        for boundary in (*self.boundaries, *map(crossed_back, self.boundaries)):
             crossings.setdefault(boundary.regions, {}).setdefault(boundary.bifurcation, boundary)
             doubtful = self[boundary.regions[1]].status != "decided"
             graph.add_edge(*boundary.regions, weight=len(self.regions) if doubtful else 1)
@@ -198,7 +199,7 @@ class RegimeMap(Result):
         regions = ", ".join(self.meetings[point.label])
         if point.type != "UZ":
             return f"{point.label} at {place}: joins {regions}"
-        found = [a.brief() for a in point.attractors or () if isinstance(a, Attractor)]
+        found = [attractor_line(a) for a in point.attractors or () if isinstance(a, Attractor)]
         return "\n  ".join([f"{point.label} at {place}, in {regions}: {point.note}", *found])
 
     def to_dict(self) -> dict[str, Any]:

@@ -9,12 +9,18 @@ from dataclasses import dataclass, fields, is_dataclass
 from importlib import import_module
 from os import PathLike
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
+from bifkit.errors import InputError
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from bifkit.model import Space
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -103,10 +109,27 @@ class Result:
     mappings with text keys, models and other such dataclasses, which is all that storage has to know.
     """
 
+    #: Results index by name. Without this, Python would iterate by asking for the names 0, 1, 2 and so on.
+    __iter__: ClassVar[Any] = None
+
+    def __contains__(self, item: object) -> bool:
+        """Whether a name or a label is known; of a sequence, also whether it holds an item."""
+        if not isinstance(item, str):
+            return self.__iter__ is not None and any(item == other for other in self)
+        try:
+            self[item]  # type: ignore[index]
+        except (InputError, LookupError, TypeError):
+            return False
+        return True
+
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray | dict | list):
                 object.__setattr__(self, name, _read_only(value))
+        if (model := vars(self).get("model")) is not None and model.space is not None:
+            for value in vars(self).values():
+                for part in value if isinstance(value, tuple) else (value,):
+                    place_in(model.space, part)
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: _thawed(getattr(self, field.name)) for field in fields(self)}
@@ -141,3 +164,23 @@ class Result:
     def to_frame(self) -> Any:
         """The computed values as a pandas DataFrame."""
         return import_module("bifkit.storage").to_frame(self)
+
+
+class Solution(Result):
+    """A point or an orbit. It holds no model, so the result that holds it tells it in what space it lies."""
+
+    __slots__ = ("_space",)  # Not a field: it is neither saved nor exported.
+
+
+def place_in(space: Space | None, part: T) -> T:
+    """Tell `part`, if it is a solution, the space that its profiles lie in."""
+    if space is not None and isinstance(part, Solution):
+        object.__setattr__(part, "_space", space)
+        place_in(space, getattr(part, "orbit", None))
+    return part
+
+
+def space_of(result: Result) -> Space | None:
+    """None for an ODE, and for a solution that was saved apart from its model."""
+    model = getattr(result, "model", None)
+    return getattr(result, "_space", None) if model is None else model.space

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from bifkit.arrays import Array
-from bifkit.results.attractor import Attractor
-from bifkit.results.point import Orbit, Point
+from bifkit.results.attractor import Attractor, attractor_line
+from bifkit.results.domain import end_to_end
+from bifkit.results.point import Orbit, Point, remarks
 from bifkit.results.result import jsonable
 
 #: A page holds these for every row of every branch, so each is thinned to what a small picture can show.
@@ -37,9 +38,10 @@ def _orbit(orbit: Orbit) -> dict[str, Any]:
     rows = _thinned(len(orbit.t), MOST_SAMPLES)
     data: dict[str, Any] = {"t": _packed(orbit.t[rows]), "values": _series(orbit.values, rows)}
     if orbit.profiles is not None and orbit.grid is not None:
-        times, nodes = _thinned(len(orbit.t), MOST_MAP_SAMPLES), _thinned(len(orbit.grid), MOST_MAP_SAMPLES)
-        fields = [(name, [_packed(row[nodes]) for row in u[times]]) for name, u in orbit.profiles.items()]
-        data |= {"times": _packed(orbit.t[times]), "grid": _packed(orbit.grid[nodes]), "fields": fields}
+        _, grid, profiles = end_to_end(orbit, orbit.grid, orbit.profiles)
+        times, nodes = _thinned(len(orbit.t), MOST_MAP_SAMPLES), _thinned(len(grid), MOST_MAP_SAMPLES)
+        fields = [(name, [_packed(row[nodes]) for row in u[times]]) for name, u in profiles.items()]
+        data |= {"times": _packed(orbit.t[times]), "grid": _packed(grid[nodes]), "fields": fields}
     return data
 
 
@@ -53,8 +55,9 @@ def solution_detail(solution: Any) -> dict[str, Any]:
     if solution.orbit is not None:
         data["orbit"] = _orbit(solution.orbit)
     elif solution.profile is not None:
-        nodes = _thinned(len(solution.grid), MOST_SAMPLES)
-        data["profile"] = {"grid": _packed(solution.grid[nodes]), "values": _series(solution.profile, nodes)}
+        _, grid, profiles = end_to_end(solution, solution.grid, solution.profile)
+        nodes = _thinned(len(grid), MOST_SAMPLES)
+        data["profile"] = {"grid": _packed(grid[nodes]), "values": _series(profiles, nodes)}
     return data
 
 
@@ -65,7 +68,7 @@ def point_detail(point: Point, vary: tuple[str, ...]) -> dict[str, Any]:
     return solution_detail(point) | {
         "heading": point.label,
         "facts": jsonable([*facts, *point.coefficients.items()]),
-        "remarks": "\n".join([point.remarks(), *(attractor.brief() for attractor in attractors)]),
+        "remarks": "\n".join([remarks(point), *map(attractor_line, attractors)]),
         "choices": [
             {"heading": f"{attractor.kind}: {', '.join(attractor.support)}"} | solution_detail(attractor)
             for attractor in attractors

@@ -8,7 +8,7 @@ from matplotlib.colors import to_hex
 
 from bifkit.plotting.regime_map import region_fills
 from bifkit.plotting.style import kind_style
-from bifkit.results.regime_map import UNEXPLAINED, Boundary, RegimeMap, Region
+from bifkit.results.regime_map import UNEXPLAINED, Boundary, RegimeMap, Region, crossed_back
 from bifkit.results.result import jsonable
 
 
@@ -19,7 +19,7 @@ def _crossing(boundary: Boundary) -> str:
 
 
 def area(regimes: RegimeMap, region: Region) -> dict[str, Any]:
-    sides = [side for boundary in regimes.boundaries for side in (boundary, boundary.reversed())]
+    sides = [side for boundary in regimes.boundaries for side in (boundary, crossed_back(boundary))]
     exits = dict.fromkeys(_crossing(side) for side in sides if side.regions[0] == region.label)
     remarks = "\n".join([f"{region.area:.1%} of the map", *exits])
     return {

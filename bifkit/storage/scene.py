@@ -15,7 +15,7 @@ from bifkit.model import Model
 from bifkit.plotting.quantities import choose_axes, quantities, solid_steps, stretches, visible_rows
 from bifkit.plotting.style import FAR_MULTIPLIER, PALETTE, kind_style
 from bifkit.plotting.typesetting import GREEK, symbol_parts
-from bifkit.results.branch import Branch
+from bifkit.results.branch import Branch, branch_line
 from bifkit.results.diagram import Diagram
 from bifkit.results.family import Family
 from bifkit.results.point import Point
@@ -41,7 +41,9 @@ def _diagram(diagram: Diagram, names: Sequence[str]) -> dict[str, Any]:
 
 @scene_of.register
 def _branch(branch: Branch, names: Sequence[str]) -> dict[str, Any]:
-    return _scene(branch.model, branch.vary, [branch], branch.points, names) | {"notes": [branch.describe()]}
+    return _scene(branch.model, branch.vary, [branch], branch.points, names) | {
+        "notes": [branch_line(branch)]
+    }
 
 
 @scene_of.register

@@ -17,6 +17,7 @@ from bifkit.results.attractor import Attractor
 from bifkit.results.branch import Branch
 from bifkit.results.diagram import Diagram
 from bifkit.results.dispersion import Dispersion
+from bifkit.results.domain import coordinate_of
 from bifkit.results.family import Family
 from bifkit.results.family_of_cycles import CycleDrift
 from bifkit.results.point import Equilibria, Orbit, Point
@@ -179,7 +180,9 @@ def _equilibria(equilibria: Equilibria) -> Columns:
 def _point(point: Point) -> Columns:
     if point.orbit is not None:
         return _orbit(point.orbit)
-    return _solution_row(point) if point.profile is None else _table({"x": point.grid}, point.profile, {})
+    if point.profile is None:
+        return _solution_row(point)
+    return _table({coordinate_of(point): point.grid}, point.profile, {})
 
 
 @columns_of.register
@@ -191,10 +194,11 @@ def _attractor(attractor: Attractor) -> Columns:
 
 @columns_of.register
 def _orbit(orbit: Orbit) -> Columns:
-    return _in_time(orbit.t, orbit.values, orbit.profiles, orbit.grid, "x")
+    return _in_time(orbit.t, orbit.values, orbit.profiles, orbit.grid, coordinate_of(orbit))
 
 
 @columns_of.register
 def _trajectory(trajectory: Trajectory) -> Columns:
-    coordinate = "" if trajectory.model.space is None else trajectory.model.space.coordinate
-    return _in_time(trajectory.t, trajectory.values, trajectory.profiles, trajectory.grid, coordinate)
+    return _in_time(
+        trajectory.t, trajectory.values, trajectory.profiles, trajectory.grid, coordinate_of(trajectory)
+    )
