@@ -128,7 +128,7 @@ class _Printer:
         if expr is sympy.I:
             raise InputError("the imaginary unit cannot be used; for a state named I, use Symbol('I')")
         if isinstance(expr, sympy.Derivative):
-            raise InputError("a derivative cannot be used; in a flux, write bifkit.model.dx(u)")
+            raise InputError("a derivative cannot be used; in a flux, write sympy.Function('dx')(u)")
         raise InputError(f"SymPy's {name} cannot be used in a model")
 
     def _list(self, args: tuple[Expr, ...]) -> str:

@@ -96,12 +96,13 @@ def draw_regime_map(
     `colors` gives regimes, by name, hues of their own, so that several maps can be compared.
     """
     fills = region_fills(regimes)
+    if colors and fills.keys().isdisjoint(colors):
+        raise unknown_name(next(iter(colors)), fills, "regime")
     for regime, hue in (colors or {}).items():
-        if regime not in fills:
-            raise unknown_name(regime, fills, "regime")
         if not is_color_like(hue):
             raise InputError(f"{hue!r} is not a Matplotlib colour")
-        fills[regime]["facecolor"] = _pale(hue, STRENGTHS[0])
+        if regime in fills:  # Maps that share their colours need not share all their regimes.
+            fills[regime]["facecolor"] = _pale(hue, STRENGTHS[0])
     if names == ("graph",):
         return _draw_graph(regimes, fills, ax, labels)
     axes = names or tuple(regimes.vary)

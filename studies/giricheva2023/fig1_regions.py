@@ -52,7 +52,7 @@ for ax, (plane, lines) in zip(axes, PLANES[: study.size(3, reduced=1)], strict=F
     maps.append(
         bk.map_regimes(model, plane, classify="dispersion", curves=curves, resolution=resolution, workers=1)
     )
-    maps[-1].plot(ax=ax, labels=False, colors={r.regime: COLORS[r.regime] for r in maps[-1].regions})
+    maps[-1].plot(ax=ax, labels=False, colors=COLORS)
 
 names = [sorted({region.regime for region in regimes.regions}) for regimes in maps]
 study.compare("(a): regimes", "Turing, both, stable", names[0])
