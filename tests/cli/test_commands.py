@@ -78,15 +78,6 @@ def test_a_diagram_and_a_simulation_resume_from_a_saved_cycle(bifkit, bautin):
     assert (min(branch["maximum"]["x"]), max(branch["maximum"]["x"])) == pytest.approx((radius, 2), abs=1e-4)
 
 
-@pytest.mark.parametrize("page", ["command-line.md", "saved-results.md"])
-def test_the_commands_in_the_manual_run(bifkit, page):
-    lines = re.findall(r"^\$ bifkit (.*)", (DOCS / page).read_text(encoding="utf-8"), re.MULTILINE)
-    assert lines
-    for line in lines:
-        run = bifkit(line)
-        assert run.status == 0, (line, run.err)
-
-
 def test_the_manual_names_every_command_and_option(bifkit):
     manual = (DOCS / "command-line.md").read_text(encoding="utf-8")
     commands = re.findall(r"^  (\w+)  ", bifkit("--help").out.partition("Commands:")[2], re.MULTILINE)

@@ -2,7 +2,10 @@
 
 import importlib
 import json
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -62,3 +65,10 @@ def test_the_manual_has_every_script_and_small_images(module):
         ]
         for image in re.findall(r"!\[.*\]\((.*)\)", text):
             assert (pages.PAGES / image).stat().st_size <= pages.IMAGE_BYTES
+
+
+def test_the_runner_runs_the_scripts_that_a_name_begins(tmp_path):
+    command = [sys.executable, "studies/run.py", "--reduced", "--jobs", "1", "giricheva2023/fig2"]
+    subprocess.run(command, cwd=ROOT, env=os.environ | {"BIFKIT_STUDY_OUTPUT": str(tmp_path)}, check=True)
+    written = sorted(path.name for path in (tmp_path / "reduced" / "giricheva2023").iterdir())
+    assert written == ["fig2_growth.json", "fig2_growth.png"]
