@@ -4,7 +4,7 @@
 β11 = β22 = −k2.
 """
 
-from paper import BLUE, RED, Study, draw_local_state, draw_profiles, draw_resource, ring, share_legend
+from paper import BLUE, RED, Study, draw_local_state, draw_resource, draw_state, ring, share_legend
 
 import bifkit as bk
 
@@ -15,7 +15,7 @@ for label, color, d0 in (("BDA", RED, 0.1), ("AG", BLUE, 0)):
     model = ring(1.05, delta=d0, m=0, k1=0.001).with_definitions(beta11="-k2", beta22="-k2")
     diagram, _ = draw_local_state(still, model, label, color)
     state = bk.find_attractor(model)
-    draw_profiles(moving, state.grid, state.profile, label, color)
+    draw_state(moving, state, label, color)
     finer = bk.find_attractor(model.with_space(scheme="spectral", points=study.size(63, reduced=41)))
     study.record(f"{label}, (b): mean v, and on a spectral grid", [state["v"], finer["v"]])
     if label == "BDA":

@@ -6,7 +6,7 @@ prey profiles coincide. (d–f) λ = 0.8.
 
 from itertools import product
 
-from paper import BLUE, RED, SPECTRAL, Study, draw_profiles, draw_resource, ring, share_legend
+from paper import BLUE, RED, SPECTRAL, Study, draw_resource, draw_state, ring, share_legend
 
 import bifkit as bk
 
@@ -19,7 +19,7 @@ for ax, (mortality, k1) in zip(axes, product((0.95, 0.8), SPEEDS), strict=True):
     for m, label, color in KINDS:
         model = ring(mortality, delta=0.4, k1=k1, m=m).with_space(points=study.size(64, reduced=32))
         states[mortality, k1, m] = state = bk.find_attractor(model)
-        draw_profiles(ax, state.grid, state.profile, label, color)
+        draw_state(ax, state, label, color)
     draw_resource(ax, rf"$\lambda$ = {mortality}, $k_1$ = {k1}")
     ax.label_outer()
 

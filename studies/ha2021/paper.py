@@ -55,6 +55,12 @@ def draw_profiles(ax: Any, x: Any, profile: Any, label: str, color: str) -> None
         ax.plot(x, profile[name], dashes, color=color, label=f"${name}$, {label}")
 
 
+def draw_state(ax: Any, state: Any, label: str, color: str) -> None:
+    """The profiles of a stationary state, all the way round the ring."""
+    closed = {name: np.append(values, values[0]) for name, values in state.profile.items()}
+    draw_profiles(ax, np.append(state.grid, 1), closed, label, color)
+
+
 def draw_resource(ax: Any, title: str) -> None:
     x = np.linspace(0, 1, 200)
     ax.plot(x, 1 + 0.5 * np.sin(2 * np.pi * x), "-.", color=INK, linewidth=0.8, label="$p$")
