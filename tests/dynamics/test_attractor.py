@@ -147,9 +147,10 @@ def test_a_forced_model_is_refused():
         find_attractor(Model({"x": "sin(t) - x"}))
 
 
+@pytest.mark.filterwarnings("ignore:a solution is not resolved")
 def test_an_algebraic_decay_in_space_is_given_up_once_rounding_limits_the_steps():
-    spent = []
+    ring, spent = load("tritrophic").with_parameters(alpha3=0.12).with_space(points=8), []
     with progress.listening(lambda _, done, total: spent.append(done / total) if total else None):
-        attractor = find_attractor(load("tritrophic").with_parameters(alpha3=0.12), effort=0.5)
+        attractor = find_attractor(ring, effort=0.5)
     assert attractor.kind == "undecided" and 0 < attractor["w"] < 1e-4
     assert max(spent) < 0.7

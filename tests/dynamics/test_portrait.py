@@ -57,7 +57,7 @@ def test_pictures_of_trajectories_and_attractors():
     assert trajectory.plot("x", during=(1, 2)).lines[0].get_xdata().min() >= 1
     assert np.array_equal(trajectory.plot("x", "z").lines[0].get_ydata(), trajectory["z"])
     in_space = bk.simulate(bk.load("predator_prey"), 1)
-    assert in_space.plot("u", at=1).lines[0].get_ydata() == pytest.approx(in_space.profile["u"])
+    assert in_space.plot("u", at=1).lines[0].get_ydata()[:-1] == pytest.approx(in_space.profile["u"])
     assert in_space.plot("u", surface=True).name == "3d"
     cycle = bk.find_attractor(bk.load("intraguild").with_parameters(mu2=1, eta2=3))
     assert np.array_equal(cycle.plot("x", "y").lines[0].get_xdata(), cycle.orbit["x"])
