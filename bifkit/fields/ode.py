@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -107,12 +107,16 @@ class OdeField(VectorField):
     def parameter_derivatives(self, states: Array, p: Array, index: int) -> Array:
         return self.program.parameter_derivative(states, p, index)
 
+    def batch(self, name: str, index: int = 0) -> Callable[[Array, Array], Array]:
+        return self.program.evaluator(name, index)
+
     def switches(self, u: Array, p: Array) -> Array:
         return self.program.switches(self._inputs(u, 0.0), p)
 
     def initial_state(self, p: Array) -> Array:
-        values = dict(zip(self.model.parameters, p.tolist(), strict=True))
-        return np.array([evaluate(self.model.initial[name], values) for name in self.names], dtype=float)
+        values, initial = dict(zip(self.model.parameters, p.tolist(), strict=True)), self.model.initial
+        formulas = (initial[name] for name in self.names)
+        return np.array([float(u) if u.is_Number else evaluate(u, values) for u in formulas])
 
     def observe(self, u: Array, p: Array) -> Array:
         return self._states.values(u, p) if self.eliminated else u

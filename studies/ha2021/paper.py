@@ -10,9 +10,9 @@ import bifkit as bk
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
-from study import BLUE, INK, RED, Study, name_place
+from study import BLUE, INK, RED, Study
 
-__all__ = ["BLUE", "INK", "RED", "Study", "name_place"]
+__all__ = ["BLUE", "INK", "RED", "Study"]
 
 RING = bk.load("predator_prey").with_space(points=64, harmonic=["p"])
 #: The grid that confirms a number. These profiles are so smooth that it gives about eight digits.
@@ -53,6 +53,12 @@ def draw_profiles(ax: Any, x: Any, profile: Any, label: str, color: str) -> None
     """The prey as a solid line, and the predator as a dashed one."""
     for name, dashes in (("u", "-"), ("v", "--")):
         ax.plot(x, profile[name], dashes, color=color, label=f"${name}$, {label}")
+
+
+def draw_state(ax: Any, state: Any, label: str, color: str) -> None:
+    """The profiles of a stationary state, all the way round the ring."""
+    closed = {name: np.append(values, values[0]) for name, values in state.profile.items()}
+    draw_profiles(ax, np.append(state.grid, 1), closed, label, color)
 
 
 def draw_resource(ax: Any, title: str) -> None:
