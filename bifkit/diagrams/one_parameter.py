@@ -33,6 +33,8 @@ FEW = 3
 AT_END = 1e-4
 #: A branch along which the scaled parameter changes by less than this may be a family.
 UPRIGHT = 1e-9
+#: The value of the parameter at such a family is tried rounded to this many digits of its scale.
+DIGITS = 11
 #: A branch strays from the chord of a step by an eighth of its turn: less than this share of the length.
 SAG = 0.05
 #: The types of point at which a cycle meets an equilibrium, and how closely, scaled, the two must agree.
@@ -137,14 +139,20 @@ class LineSurvey(Survey):
                 yield Start(system, node)
 
     def _adopt(self, traced: Trace, depth: int, head: Event | None = None) -> None:
-        """A family may pass for an ordinary branch at a degenerate start. Its turns would be false folds."""
-        system = traced.system
-        if isinstance(system, EquilibriumSystem) and np.ptp(traced.positions[:, -1]) < UPRIGHT:
-            u, p = system.split(traced.nodes[len(traced.nodes) // 2].x)
-            if not traced.interrupted and family_dimension(self.field, u, p, self.scales, shifts=False):
-                for family in self._family(u, p):
-                    self._follow(family, depth)
-                return
+        """A family may pass for an ordinary branch, whose turns would be false folds.
+
+        It does at a degenerate start, and where the parameter is a factor that rounding has left just off zero.
+        """
+        upright = isinstance(traced.system, EquilibriumSystem) and np.ptp(traced.positions[:, -1]) < UPRIGHT
+        if upright and len(traced.nodes) > 2 and not traced.interrupted:
+            u, p = self.system.split(traced.nodes[len(traced.nodes) // 2].x)
+            digits = DIGITS - int(np.log10(self.system.box.scale(p[[self.index]])[0]))
+            for value in (round(float(p[self.index]), digits) + 0.0, p[self.index]):
+                p[self.index] = value
+                if family_dimension(self.field, u, p, self.scales, shifts=False):
+                    for family in self._family(u, p):
+                        self._follow(family, depth)
+                    return
         super()._adopt(traced, depth, head)
 
     def _family(self, u: Array, p: Array) -> Iterable[Start | Trace]:

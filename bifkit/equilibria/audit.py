@@ -16,6 +16,7 @@ def unexplained_changes(branch: Branch) -> list[str]:
         return []
     spectra = branch.eigenvalues.T.copy()  # NumPy is slow to reduce many short rows.
     real, size = spectra.real, np.fmax.reduce(np.abs(spectra), axis=0)
+    size = np.fmax(size, np.nanmedian(size))  # Where all eigenvalues fade, their rounding errors do not.
     rows = np.flatnonzero(~(np.abs(real) <= READABLE * size).any(axis=0))
     counts, (name,) = (real > 0).sum(axis=0)[rows], branch.vary
     special = [row for row, point in zip(branch.rows, branch.points, strict=True) if point.type != "UZ"]

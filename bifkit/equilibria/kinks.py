@@ -26,6 +26,8 @@ ON_KINK = 1e-9
 ROUNDING = 1e-14
 #: How far past a kink its other side is looked at: well beyond the shortest step, which stalled before it.
 ACROSS = 1e-7
+#: A term this large is about to overflow, as exp(x) does on a branch that runs off with a vanishing factor.
+OVERFLOWING = 1e290
 
 _NAMES = {"LP": "a fold", "BP": "a zero eigenvalue", "H": "an imaginary pair"}
 
@@ -94,6 +96,8 @@ def detour(system: EquilibriumSystem, node: Node) -> tuple[Event | End, Node | N
     u, p = system.split(ahead)
     if not np.isfinite(system.field.rate(u, p)).all():
         return End("singular", "ends where the equations are no longer defined"), None
+    if np.abs(system.field.parameter_derivative(u, p, system.index)).max() > OVERFLOWING:
+        return End("unbounded", "ends where the terms of the equations overflow"), None
     here, there = _values(system, node.x), _values(system, ahead)
     crossed = np.flatnonzero((here * there <= 0) & (here != there))
     if not len(crossed):

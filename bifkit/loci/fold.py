@@ -65,10 +65,12 @@ class FoldSystem(LocusSystem):
     def _crossing(self, s: float, node: Node, omega: float) -> Event:
         if omega:
             return self.event("ZH", s, node, omega=omega)
+        if family := self.family_event(s, node):
+            return family
         expansion = self.expansion(node.x)
         images = expansion.jacobian @ eigenvectors(expansion.jacobian, 0j, 2)[0]
         if np.linalg.norm(images) <= NULL * self.slowest + node.noise[-1]:
-            return self.family_event(s, node) or self.event("ZZ", s, node, multiplicity=2)
+            return self.event("ZZ", s, node, multiplicity=2)
         return self.event("BT", s, node, **bogdanov_takens_form(expansion))
 
     def degenerate(self, s: float, node: Node) -> Event:

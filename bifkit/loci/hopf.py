@@ -99,8 +99,12 @@ class HopfSystem(LocusSystem):
         if arc.end.x[-3] <= 0:
             s, node = arc.singular_root(lambda node: node.x[-3])
             node.data.measures = {"omega": 0.0, "l1": np.nan}
-            event = self.event("BT", s, node, omega=None, **bogdanov_takens_form(self.expansion(node.x)))
-            event.end = End("point", "ends at a Bogdanov-Takens point")
+            event = self.family_event(s, node) or self.event(
+                "BT", s, node, **bogdanov_takens_form(self.expansion(node.x))
+            )
+            event.details["omega"] = None
+            place = "a Bogdanov-Takens point" if event.type == "BT" else "a family"
+            event.end = End("point", f"ends at {place}")
             return [event]
         events = [self._crossing(s, node, omega) for s, node, omega in self.crossings(arc)]
         if LYAPUNOV in arc.changed():
