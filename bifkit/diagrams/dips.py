@@ -44,4 +44,6 @@ def dips(traced: Trace) -> Iterator[Dip]:
             summits = np.minimum(np.maximum.accumulate(sizes), np.maximum.accumulate(sizes[::-1])[::-1])
             shares = sizes / summits
             if shares.min() < DIP:
-                yield Dip(float(shares.min()), system.box.names[0], system.point(nodes[rows[shares.argmin()]]))
+                yield Dip(
+                    float(shares.min()), system.box.names[0], system.point(nodes[rows[shares.argmin()]])
+                )

@@ -66,7 +66,9 @@ class Survey:
     def rescale(self, scales: Scales) -> None:
         """Set the units, before anything is traced."""
         self.scales = scales
-        self.registry = Registry(Box(self.ranges), _state_scales(self.field, self.p, scales), _offsets(self.field))
+        self.registry = Registry(
+            Box(self.ranges), _state_scales(self.field, self.p, scales), _offsets(self.field)
+        )
 
     def seed(self, starts: Callable[[], Iterable[Start | Trace]], depth: int = 0) -> None:
         """Queue a source of starts, which is asked when its turn comes."""

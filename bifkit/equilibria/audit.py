@@ -14,11 +14,9 @@ def unexplained_changes(branch: Branch) -> list[str]:
     """A message for each change in the number of unstable eigenvalues that has no special point."""
     if branch.kind != "equilibrium" or branch.eigenvalues is None:
         return []
-    spectra = branch.eigenvalues.T.copy()  # NumPy is slow to reduce many short rows.
-    real, size = spectra.real, np.fmax.reduce(np.abs(spectra), axis=0)
-    size = np.fmax(size, np.nanmedian(size))  # Where all eigenvalues fade, their rounding errors do not.
-    rows = np.flatnonzero(~(np.abs(real) <= READABLE * size).any(axis=0))
-    counts, (name,) = (real > 0).sum(axis=0)[rows], branch.vary
+    real, size = branch.eigenvalues.real, np.fmax.reduce(np.abs(branch.eigenvalues), axis=1, keepdims=True)
+    rows = np.flatnonzero(~(np.abs(real) <= READABLE * size).any(axis=1))
+    counts, (name,) = (real[rows] > 0).sum(axis=1), branch.vary
     special = [row for row, point in zip(branch.rows, branch.points, strict=True) if point.type != "UZ"]
     return [
         f"On branch {branch.label} the number of unstable eigenvalues changes between {name} = "

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import tomllib
 import warnings
 
@@ -18,13 +19,13 @@ from bifkit.model.singularities import regularise
 from bifkit.model.toml_file import read_toml
 from bifkit.model.xppaut import read_ode
 
-# The deadline is no measure of speed: it turns a runaway into a failure.
 fuzz = settings(
     max_examples=int(os.environ.get("BIFKIT_FUZZ_EXAMPLES", "80")),
-    deadline=30_000,
+    deadline=None,
     derandomize=True,
     suppress_health_check=list(HealthCheck),
 )
+TIME_CAP = 30  # seconds of CPU for one input: no measure of speed, it turns a runaway into a failure
 MEMORY_CAP = 2**30  # bytes beyond what the process holds already
 
 COMPILED = set(
@@ -92,6 +93,21 @@ def memory_cap():
     resource.setrlimit(resource.RLIMIT_AS, before)
 
 
+@contextlib.contextmanager
+def time_cap():
+    if not hasattr(signal, "setitimer"):
+        yield
+        return
+    before = signal.signal(signal.SIGPROF, lambda *_: pytest.fail("the input ran past the cap on time"))
+    signal.setitimer(signal.ITIMER_PROF, TIME_CAP)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, before)
+
+
+@time_cap()
 def check(read, *args):
     """The model is refused, or else it can be compiled and saved."""
     model = None

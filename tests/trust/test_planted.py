@@ -1,14 +1,35 @@
-"""The first planted models, two of each form. `python -m benchmarks.trust` runs a thousand."""
+"""A sample of the thousand planted models that `python -m benchmarks.trust` runs."""
 
 import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
 import bifkit as bk
 from benchmarks.planted import FORMS, plant
 
 
-@pytest.mark.parametrize("seed", range(2 * len(FORMS)))
-def test_each_planted_point_and_no_other(seed):
-    assert not plant(seed).faults()
+@pytest.mark.parametrize("form", FORMS)
+@settings(max_examples=2, derandomize=True, deadline=None, phases=[Phase.generate])
+@given(data=st.data())
+def test_each_planted_point_and_no_other(form, data):
+    planted = plant(data.draw(st.sampled_from(range(list(FORMS).index(form), 1000, len(FORMS))), "seed"))
+    assert planted.form == form
+    assert not planted.faults()
+
+
+@pytest.mark.parametrize("seed", [169, 263, 455, 1108])
+def test_units_do_not_make_the_centre_nearer_than_its_family(seed):
+    family = bk.trace_family(plant(seed, "family").model)
+    assert (family.dimension, family.closed) == (1, True)
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e6])
+def test_a_start_by_the_centre_is_still_isolated(unit):
+    ring = "(1 - x^2 - (y/unit)^2)"
+    start = {"x": 0.1, "y": 0.1 * unit}
+    family = bk.trace_family(bk.Model({"x": f"x*{ring}", "y": f"y*{ring}"}, {"unit": unit}, initial=start))
+    assert family.dimension == 0
+    assert "Further away a family" in family.notes[0]
 
 
 @pytest.mark.parametrize("seed", [11, 19, 27])
