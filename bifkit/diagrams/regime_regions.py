@@ -13,6 +13,7 @@ from scipy.spatial import Delaunay, cKDTree
 from bifkit.arrays import Array
 from bifkit.diagrams.regime_boundaries import SNAP, Borders
 from bifkit.diagrams.regime_sampling import Sample, Sampling, edges_of
+from bifkit.families.recognition import stable_across
 from bifkit.results.point import Point
 from bifkit.results.regime_map import UNEXPLAINED, Boundary, Region, changes
 
@@ -24,6 +25,9 @@ THIN = 1.0
 FRAGMENT, FRAGMENT_REACH = 6, 4.0
 #: Curves leave these points tangentially, and part visibly only after up to this many spacings.
 TANGENT_AT, TANGENT = ("BT", "CP", "GH"), 8.0
+#: The critical eigenvalues of the points that end a fold of attractors whenever the others are stable. Their
+#: wedges reach them however thin they are: the tip is the own boundaries within this factor of the nearest.
+ENDS_A_FOLD, TIP = {"BT": 2, "CP": 1}, 1.25
 
 
 class Partition:
@@ -94,10 +98,19 @@ class Partition:
             b: np.hypot(*(self._unit(b.path) - place).T).min() / self._spacing for b in self.boundaries
         }
         own = [b for b in self.boundaries if b.curve in point.branches]
-        if not any(distances[b] <= (TANGENT if point.type in TANGENT_AT else SNAP) for b in own):
+        nearest, reach = min((distances[b] for b in own), default=np.inf), TANGENT
+        if own and _ends_a_fold_of_attractors(point):
+            reach = max(reach, TIP * nearest)
+        if nearest > (reach if point.type in TANGENT_AT else SNAP):
             return ()
-        near = [b for b in self.boundaries if distances[b] <= (TANGENT if b in own else SNAP)]
+        near = [b for b in self.boundaries if distances[b] <= (reach if b in own else SNAP)]
         return tuple(region.label for region in self.regions if any(region.label in b.regions for b in near))
+
+
+def _ends_a_fold_of_attractors(point: Point) -> bool:
+    if point.type not in ENDS_A_FOLD or point.eigenvalues is None:
+        return False
+    return stable_across(point.eigenvalues, ENDS_A_FOLD[point.type])
 
 
 def _area(ring: Array) -> float:

@@ -56,10 +56,11 @@ def _steps(system: FieldSystem, x: Array, scale: Array, faces: Array) -> Array:
     """The scaled Gauss-Newton step for each row; NaN where the equations are not defined."""
     field, n = system.field, system.field.size
     f, matrices = np.empty((len(x), n)), np.empty((len(x), n, n + 1))
+    (index,), p = system.indices, system.p.copy()
     for row, point in enumerate(x):
-        u, p = system.split(point)
+        u, p[index] = point[:n], point[n]
         f[row], matrices[row, :, :n] = field.rate(u, p), field.jacobian(u, p)
-        matrices[row, :, n] = field.parameter_derivative(u, p, system.indices[0])
+        matrices[row, :, n] = field.parameter_derivative(u, p, index)
     growth = f / (x[:, :n] - faces)
     matrices[:, range(n), range(n)] -= np.where(np.isfinite(growth), growth, 0.0)
     matrices *= scale[:, None, :]

@@ -150,3 +150,11 @@ def test_a_classifier_of_ones_own_with_holes_doubts_and_failures():
 def test_bad_options_are_refused(options):
     with pytest.raises(bk.InputError):
         bk.map_regimes(PLANE, **{"vary": SQUARE, **options})
+
+
+def test_a_wedge_too_thin_to_sample_still_has_its_cusp():
+    model = bk.Model({"x": "a + b*x - x^3"}, {"a": 0.1, "b": 0.5})
+    regimes = bk.map_regimes(model, {"a": (-60, 60), "b": (-1, 3)}, resolution=100, workers=1)
+    (cusp,) = regimes.points
+    assert (cusp.type, cusp["a"], cusp["b"]) == ("CP", pytest.approx(0), pytest.approx(0))
+    assert len(regimes.meetings[cusp.label]) == 2
