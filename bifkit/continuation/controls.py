@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 import numpy as np
 
+from bifkit.continuation.system import TOLERANCE
 from bifkit.errors import InputError
 from bifkit.model.names import unknown_name
 from bifkit.results.point import Point
@@ -77,9 +78,12 @@ class Controls:
         return controls
 
     def settings(self) -> dict[str, Any]:
-        """What can be saved with a result: all but the functions."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
-        return {name: value for name, value in values.items() if name not in ("tests", "stop")}
+        """The `Options` that can be saved with a result: all but the functions."""
+        at = {name: tuple(value for other, value in self.marks if other == name) for name, _ in self.marks}
+        plain = {
+            name: getattr(self, name) for name in ("direction", "step", "min_step", "max_step", "max_points")
+        }
+        return {"at": at, **plain, "tolerance": self.tolerance or TOLERANCE}
 
 
 def checked_marks(at: Mapping[str, Any] | None, names: Iterable[str]) -> tuple[tuple[str, float], ...]:

@@ -26,7 +26,7 @@ def checked_ranges(model: Model, vary: Mapping[str, Sequence[float]], counts: Se
         raise InputError(f"vary must give each parameter its range, {example}")
     if len(vary) not in counts:
         allowed = " or ".join(map(str, counts))
-        raise InputError(f"this analysis varies {allowed} of the parameters, and {len(vary)} were given")
+        raise InputError(f"this analysis varies {allowed} of the parameters, not {len(vary)}")
     ranges = {}
     for key, ends in vary.items():
         name = str(key)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -50,6 +50,10 @@ class Node:
     data: Any = None
     #: The sign of det [G'; tangent], which changes at a simple branch point; 0 if the system has none.
     orientation: int = 0
+
+    def but(self, **changes: Any) -> Node:
+        """A plain copy with some fields changed. Unlike `dataclasses.replace` it serves any subclass."""
+        return Node(**{item.name: getattr(self, item.name) for item in fields(Node)} | changes)
 
 
 #: A solution or None, the strain on the curve and on the tests, and what their signs did.

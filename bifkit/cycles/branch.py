@@ -22,6 +22,7 @@ from bifkit.errors import ComputationError, InputError
 from bifkit.fields.build import build_field
 from bifkit.fields.scales import estimate_scales
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.results.branch import Branch, End
 from bifkit.results.point import Point
 from bifkit.results.trajectory import Trajectory
@@ -49,6 +50,7 @@ def trace_cycles(
     The mesh adapts by itself. `intervals` fixes how many intervals it has, and `degree` the degree of the
     polynomial on each.
     """
+    require_model(model)
     model.require_autonomous("continuation of cycles")
     ranges = checked_ranges(model, vary)
     controls = Controls.checked(options, ("period", *model.states, *ranges))

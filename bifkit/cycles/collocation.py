@@ -233,6 +233,10 @@ class Collocation:
             0,
         )
         previous, least_rate, enough = math.inf, 0.0, MARGIN * tolerance
+        if self.reference.mesh.moves:  # No update changes what the durations lack of the period.
+            x = x.copy()
+            durations = x[self.size + 1 : self._parameters]
+            durations *= x[self.size] / durations.sum()
         if known is not None:
             linear = replace(known, slides=known.own_slides) if known.slides else known
             previous, least_rate = abs(targets[0]), BORROWED * abs(targets[0])

@@ -109,7 +109,7 @@ class HomogeneousBranch(FieldSystem):
             relation.noise(spectra).repeat(spectra.shape[1]),
         ]
         tests = np.concatenate([tests, node.tests, spectra.real.ravel()])
-        return replace(node, tests=tests, noise=np.concatenate(noise), data=Waves(node, relation, modes))
+        return node.but(tests=tests, noise=np.concatenate(noise), data=Waves(node, relation, modes))
 
     def _watched_modes(self, node: Node, relation: Relation, peaks: list[Peak]) -> int:
         """The modes up to a little beyond every unstable wavenumber and every peak."""
@@ -147,7 +147,7 @@ class HomogeneousBranch(FieldSystem):
 
     def _lightly_extended(self, node: Node) -> Node:
         """A threshold of one mode starts no step, and there may be thousands, so it gets no tests."""
-        return replace(node, data=Waves(node, self.relation(node), 0))
+        return node.but(data=Waves(node, self.relation(node), 0))
 
     def _of_peak(
         self, arc: Arc, finder: Callable[[Relation], list[Peak]], rank: int, known: list[Event]

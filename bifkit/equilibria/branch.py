@@ -22,6 +22,7 @@ from bifkit.fields.build import build_field
 from bifkit.fields.scales import estimate_scales
 from bifkit.fields.vector_field import VectorField
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.results.branch import Branch
 from bifkit.results.point import Point
 
@@ -41,6 +42,7 @@ def trace_equilibria(
     `start` is a point of an earlier result, or values of states and parameters to start Newton's method
     from. By default it is the model's initial state. For `options`, see `Options`.
     """
+    require_model(model)
     model.require_autonomous("continuation")
     ranges = checked_ranges(model, vary)
     controls = Controls.checked(options, (*model.states, *ranges))

@@ -186,7 +186,7 @@ class SymmetricSystem(PatternSystem):
         """Where the period grows, the new branches leave along the null vectors, across the old one."""
         repeats = self.periods.repeats(self._nodal(event.node.x), noise=NEARLY_UNIFORM)
         x, weights = self.projected(event.node.x, repeats), event.node.weights
-        event = replace(event, node=replace(event.node, x=x))
+        event = replace(event, node=event.node.but(x=x))
         ways = self.departures(event) if event.type == "BP" and self.periods.known else None
         if ways is None or any(self._repeats_along(*way) == self.repeats(x) for way in ways):
             return super().starts_beside(event)
