@@ -161,10 +161,11 @@ class DefiningSystem(ABC):
         new = self.advance(origin, step)
         if new is None:
             return None, 0.0, 0.0, 0
-        return new, *judge(
+        curve, tests, changed = judge(
             origin.x, origin.tangent, new.x, new.tangent, origin.weights, step,
             before.tests, origin.tests, new.tests, origin.noise, new.noise, ratio,
         )  # fmt: skip
+        return new, curve, tests, changed
 
     def advance(self, origin: Node, step: float) -> Node | None:
         """Predict along the tangent, and correct."""

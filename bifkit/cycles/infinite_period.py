@@ -31,6 +31,8 @@ SAME_EXTENT = 0.02
 NEAR_FOLD, AS_PREDICTED = 1e-6, 0.3
 #: A curve in two parameters stands still when they change by less than this, which no picture shows.
 STANDING = 1e-5
+#: So many folds must alternate between two settled values for a branch to be called a snake.
+SNAKE = 6
 #: A population that dips to this share of its scale has gone far enough for a limit in 1/T to be fitted.
 DEEP = 1e-60
 #: Beyond this growth of the states, this depth of a dip or this growth of the period, a branch is given up.
@@ -66,6 +68,26 @@ def held_by_equilibrium(system: CycleCurve, nodes: list[Node]) -> End | None:
         if least_speed(node.data.cycle) < CLOSE
         else None
     )
+
+
+def snaking(system: CycleCurve, nodes: list[Node]) -> End | None:
+    """The end of a branch that folds to and fro between the same two values, with one more loop each time.
+
+    The orbit then winds ever longer round another cycle, and no further fold could be told from the last.
+    """
+    if len(nodes) < 4 or nodes[-1].tangent.item(-1) * nodes[-3].tangent.item(-1) > 0 or not system.box:
+        return None
+    values, periods = np.array([(node.x[-1], node.data.cycle.period) for node in nodes]).T
+    rises = np.diff(values) > 0
+    folds = 1 + np.flatnonzero(rises[:-1] != rises[1:])[-SNAKE:]
+    turns = values[folds] * nodes[-1].weights[-1]
+    if len(folds) < SNAKE or (np.diff(periods[folds]) <= 0).any() or np.abs(np.diff(turns)).min() < STANDING:
+        return None
+    swelling = nodes[folds[-1]].data.cycle.sizes.spans / nodes[folds[1]].data.cycle.sizes.spans
+    if np.abs(turns[2:] - turns[:-2]).max() > SETTLED or np.abs(swelling - 1).max() > SAME_EXTENT:
+        return None
+    low, high = sorted(values[folds[-2:]])
+    return End("unbounded", f"snakes between {system.vary[0]} = {low:.8g} and {high:.8g} as its period grows")
 
 
 def least_speed(cycle: Cycle) -> float:

@@ -85,17 +85,20 @@ class Stages:
         groups, size, wide = -(-count // LANES), m * n, band.is_wide(m)
         self.rule, self.units, self.order = mesh.rule, units, np.arange(n) if wide else band.order
         #: The half-width of the band, and the step at which rows are exchanged: LAPACK's are all made first.
-        self.half, self.stride = (size, size) if wide else (max(m * band.reach, m - 1), 1)
+        self.half: int = size if wide else max(m * band.reach, m - 1)
+        self.stride: int = size if wide else 1
         #: L and U by (group, row, column - `start`, lane), with the reciprocals of the pivots.
         self.factors = np.empty((groups if keep or wide else 1, size, min(3 * self.half + 1, size), LANES))
         #: How far below each (group, row, lane) the row lies that it was exchanged with.
         self.pivots = np.zeros((groups, size, LANES), np.uintp)
         #: F by (group, row, column, lane).
         self.responses = np.zeros((groups, size, n + len(columns), LANES))
+        #: The furthest that U reaches beyond its diagonal, and whether any rows were exchanged.
+        self.upper, self.exchanged = int(size), True
         if wide:
             self._eliminate_by_lapack(mesh, period, jacobians, columns)
-        #: The furthest that U reaches beyond its diagonal, and whether any rows were exchanged.
-        self.upper, self.exchanged = (size, True) if wide else _eliminate(
+            return
+        self.upper, self.exchanged = _eliminate(
             mesh.rule.derivative, mesh.widths, period, jacobians, columns, units, self.order, self.half,
             self.factors, self.pivots, self.responses, np.empty(LANES),
         )  # fmt: skip

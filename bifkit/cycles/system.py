@@ -15,7 +15,7 @@ from bifkit.cycles.curve import CycleCurve
 from bifkit.cycles.cycle import Flow
 from bifkit.cycles.description import log_noise
 from bifkit.cycles.indicators import FOLD, TURN
-from bifkit.cycles.infinite_period import infinite_period, runaway
+from bifkit.cycles.infinite_period import infinite_period, runaway, snaking
 from bifkit.cycles.neutral import unforced
 from bifkit.cycles.special_points import special_points, trusted, withhold
 from bifkit.fields.scales import Scales
@@ -56,7 +56,12 @@ class CycleSystem(CycleCurve):
             and all(map(_upright, nodes[-UPRIGHT:]))
         ):
             return End("family", "runs into a family of cycles")
-        return collapse.arrival(self, nodes) or infinite_period(self, nodes) or runaway(nodes)
+        return (
+            collapse.arrival(self, nodes)
+            or infinite_period(self, nodes)
+            or snaking(self, nodes)
+            or runaway(nodes)
+        )
 
 
 def _upright(node: Node) -> bool:

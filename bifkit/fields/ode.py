@@ -115,7 +115,7 @@ class OdeField(VectorField):
 
     def initial_state(self, p: Array) -> Array:
         values, initial = dict(zip(self.model.parameters, p.tolist(), strict=True)), self.model.initial
-        formulas = (initial[name] for name in self.names)
+        formulas: list[Any] = [initial[name] for name in self.names]
         return np.array([float(u) if u.is_Number else evaluate(u, values) for u in formulas])
 
     def observe(self, u: Array, p: Array) -> Array:

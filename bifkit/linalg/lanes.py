@@ -10,6 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import types
+from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic
 
 #: One cache line of doubles. LLVM splits it to fit the registers that the processor has.
@@ -31,7 +32,7 @@ def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
             continue
         vector = _VECTOR(ir.Undefined)
         for lane in range(LANES):
-            entry = builder.extract_value(value, lane) if isinstance(kind, types.UniTuple) else value
+            entry = builder.extract_value(value, lane) if isinstance(kind, UniTuple) else value
             vector = builder.insert_element(vector, entry, ir.IntType(32)(lane))
         vectors.append(vector)
     return vectors
@@ -40,7 +41,7 @@ def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
 @intrinsic
 def held(typing: Any, row: Any) -> Any:
     """`held(row)` in a kernel is a copy of the row that stays in registers, to be used as a factor."""
-    kind = types.UniTuple(types.float64, LANES)
+    kind = UniTuple(types.float64, LANES)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (vector,) = _vectors(context, builder, (row,), values)

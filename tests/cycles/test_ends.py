@@ -147,3 +147,20 @@ def test_a_branch_may_shrink_into_the_hopf_point_of_a_family_of_equilibria():
     model = bk.Model(equations, {"e": 0.1}, initial={"s": 0.25, "u": 0.15})
     hopf = bk.trace_cycles(model, {"e": (-0.1, 0.2)}, start=bk.simulate(model, 200))["H1"]
     assert (hopf["e"], hopf["s"], hopf.omega) == pytest.approx((0, 0.25, 2), abs=1e-7)
+
+
+def test_a_snake_of_cycles_ends_when_its_folds_repeat():
+    """Hindmarsh and Rose's neuron. Each turn of the snake adds a loop, so the period grows by equal amounts."""
+    equations = {"x": "y - x^3 + 3*x^2 - z + I", "y": "1 - 5*x^2 - y", "z": "0.01*(4*(x + 1.6) - z)"}
+    model, vary = bk.Model(equations, {"I": 10}), {"I": (-300, 300)}
+    branch = bk.trace_cycles(model, vary, start=bk.trace_equilibria(model, {"I": (5, 6)})["H1"])
+    assert branch.ends[1].message.startswith("snakes between")
+    periods = np.array([point.period for point in branch.points if point.type == "LPC"])
+    np.testing.assert_allclose(periods[-1] - periods[-3], periods[-3] - periods[-5], rtol=1e-2)
+
+
+def test_folds_that_repeat_while_the_orbit_grows_are_no_snake():
+    equations = {"x": "(x*(m - sin(R)) - y)/(1 + R)", "y": "(y*(m - sin(R)) + x)/(1 + R)"}
+    model = bk.Model(equations, {"m": -0.5}, definitions={"R": "x^2 + y^2"}, bounds={"x": (-5.5, 5.5)})
+    branch = bk.trace_cycles(model, {"m": (-2, 2)}, start=bk.trace_equilibria(model, {"m": (-2, 2)})["H1"])
+    assert kinds(branch) == ["H"] + ["LPC"] * 10
