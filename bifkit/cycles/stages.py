@@ -218,6 +218,7 @@ def substitute(
     factors: Array, pivots: Any, half: int, upper: int, stride: int, exchanged: bool, g: int, b: Array
 ) -> None:
     """Solve the equations of group g in place, for the right-hand sides b[g]."""
+    short_loops()
     size, one = uintp(b.shape[1]), uintp(1)
     for j in range(size):
         if exchanged and not j % stride:

@@ -67,6 +67,7 @@ def finish(out: Array, count: int, noise: float, wobble: float, table: Array, sh
     The tests are the tangent's parameter component and the real parts of the spectrum. `noise` is that of
     the eigenvalues, `wobble` adds to that of the tangent, and `share` is the weight of one unknown in the norm.
     """
+    short_loops()
     n, length, outcome = out.shape[1] - 1, 0.0, INSIDE
     for i in range(n + 1):
         x = out[X, i]
@@ -99,6 +100,7 @@ def _bordered(
 
     They are the residual, the last unit vector, and the rounding errors with arbitrary `signs`.
     """
+    short_loops()
     n = len(x) - 1
     for i in range(n):
         largest = abs(by_parameter[i]) / weights[n]

@@ -11,7 +11,7 @@ import math
 from numba import uintp
 
 from bifkit.arrays import Array
-from bifkit.linalg.kernel import inner_kernel
+from bifkit.linalg.kernel import inner_kernel, short_loops
 
 #: From about this many rows on, LAPACK's speed repays the cost of calling it from Python.
 LARGE_BLOCK = 40
@@ -23,6 +23,7 @@ def triangularise(stack: Array, block: int, taus: Array) -> None:
 
     Unsigned indices spare the test for a negative one, which in loops this short costs as much as the work.
     """
+    short_loops()
     i, width, size = uintp(block), uintp(stack.shape[1]), uintp(stack.shape[2])
     for j in range(uintp(taus.shape[1])):
         head, tail, below = stack[i, j, j], 0.0, j + uintp(1)

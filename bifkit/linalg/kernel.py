@@ -18,7 +18,8 @@ COMPILING = "Compiling numerical kernels (first run only)"
 def _options(function: Callable[..., Any]) -> dict[str, Any]:
     """Division by zero gives inf or NaN. A function that does not name NumPy allocates nothing, and without
     Numba's reference counts it compiles and runs faster."""
-    return {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": "np" in function.__code__.co_names}
+    allocates = "np" in function.__code__.co_names
+    return {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": not allocates, "_nrt": allocates}
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:

@@ -93,7 +93,7 @@ def _reduce(maps: Array, panels: Array, taus: Array, rows: Array, corner: Array,
                 for column in range(n, 2 * n + width if i else 0):
                     panels[i, column - n if column < 2 * n else column, a] = panels[i - 1, column, n + a]
             if i:
-                triangularise(panels, i, taus)
+                triangularise(panels, uintp(i), taus)
         for c in range(width - n):
             for column in range(n if i else 0, width):
                 corner[n + c, column] += rows[i, c, column]
