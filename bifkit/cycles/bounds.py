@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.arrays import Array
-from bifkit.cycles.cycle import Cycle, Flow
+from bifkit.cycles.cycle import Cycle
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.outline import extremes
 from bifkit.results.branch import End
 

@@ -13,8 +13,9 @@ from bifkit.continuation.ranges import Ranges, checked_ranges
 from bifkit.continuation.run import CLOSED
 from bifkit.continuation.system import Event
 from bifkit.continuation.trace import Trace, trace
-from bifkit.cycles.cycle import Cycle, Flow
+from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.description import details_of, orbit_unknowns
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.guesses import last_loop, stored_cycle
 from bifkit.cycles.neutral import held
 from bifkit.cycles.starts import Departure, Departures

@@ -17,7 +17,8 @@ from bifkit.cycles.stages import Stages, substitute
 from bifkit.lazy import lazy
 from bifkit.linalg.kernel import kernel, short_loops
 from bifkit.linalg.lanes import LANES, set_product, subtract_product
-from bifkit.linalg.periodic_chain import PeriodicChain, ShootingChain, factorise_chain
+from bifkit.linalg.periodic_chain import PeriodicChain
+from bifkit.linalg.shooting_chain import ShootingChain, factorise_chain
 
 
 class Condensation:

@@ -14,11 +14,10 @@ from bifkit.continuation.ranges import Box, Ranges
 from bifkit.continuation.system import BOUND_SLACK, DefiningSystem, Event, Node
 from bifkit.cycles import adaptation
 from bifkit.cycles.bounds import StateBounds
-from bifkit.cycles.collocation import Collocation, Solution, projection
+from bifkit.cycles.collocation import Collocation, projection
 from bifkit.cycles.corners import cornered, misplaced
-from bifkit.cycles.cycle import Cycle, Flow
+from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.description import (
-    check_resolution,
     cycle_columns,
     cycle_fields,
     is_stable,
@@ -26,10 +25,12 @@ from bifkit.cycles.description import (
     observed,
 )
 from bifkit.cycles.floquet import Floquet, precise_floquet
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.indicators import indicators
 from bifkit.cycles.mesh import Mesh
 from bifkit.cycles.prediction import BENDING, Course
 from bifkit.cycles.signature import signatures
+from bifkit.cycles.solution import Solution
 from bifkit.cycles.waves import shift_modes
 from bifkit.fields.scales import Scales
 from bifkit.lazy import lazy
@@ -126,7 +127,9 @@ class CycleCurve(DefiningSystem):
         """On the mesh of x, with the forcings at zero. `correct` uses the cheaper iteration of `Collocation`."""
         equations = self.equations(origin)
         linear = equations.linearised(x)
-        return equations.residual(x, linear.cycle, linear.forces, np.zeros(1))[:-1], linear.solve
+        return equations.residual(x, linear.cycle, linear.forces, np.zeros(len(equations.rows)))[
+            :-1
+        ], linear.solve
 
     def predicted(self, origin: Node, step: float, guess: Array) -> Array:
         """The guess, with its dips kept positive."""
@@ -273,7 +276,7 @@ class CycleCurve(DefiningSystem):
         point = super().point(node, event)
         if event is None or "multipliers" in event.details:
             return point
-        check_resolution(node.data.cycle)
+        self.field.check_resolution(node.data.cycle.values[:, 0], node.data.cycle.p)
         precise = node.data.precise
         return replace(point, multipliers=precise.multipliers, error=precise.error)
 

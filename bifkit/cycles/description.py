@@ -73,12 +73,6 @@ def details_of(point: Point) -> dict[str, Any]:
     return {name: value for name, value in vars(point).items() if name not in ("type", "label", "branches")}
 
 
-def check_resolution(cycle: Cycle) -> None:
-    """Warn if a cycle in space varies on the scale of its grid."""
-    if cycle.flow.field.model.space is not None:
-        cycle.flow.field.check_resolution(cycle.values[:, 0], cycle.p)  # type: ignore[attr-defined]
-
-
 def cycle_fields(cycle: Cycle, floquet: Floquet, neutral: int) -> dict[str, Any]:
     """The fields of the `Point` that a cycle is."""
     model, (orbit, summary) = cycle.flow.field.model, traced(cycle)

@@ -10,13 +10,15 @@ import numpy as np
 
 from bifkit import progress
 from bifkit.arrays import Array
-from bifkit.cycles.collocation import Collocation, Solution
-from bifkit.cycles.cycle import Cycle, Flow
+from bifkit.cycles.collocation import Collocation
+from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.description import cycle_fields, observed, orbit_unknowns
 from bifkit.cycles.floquet import precise_floquet
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.guesses import stored_cycle
 from bifkit.cycles.neutral import held, neutral_directions, pinned, shift_modes, unforced
 from bifkit.cycles.outline import extremes
+from bifkit.cycles.solution import Solution
 from bifkit.errors import ComputationError, InputError
 from bifkit.fields.build import build_field
 from bifkit.fields.scales import estimate_scales

@@ -6,7 +6,8 @@ import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.cycles.corners import cornered
-from bifkit.cycles.cycle import Cycle, Flow
+from bifkit.cycles.cycle import Cycle
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.mesh import Mesh, gauss
 from bifkit.cycles.sampling import sampled_cycle
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.arrays import Array, ComplexArray
-from bifkit.cycles.cycle import Cycle, Flow
+from bifkit.cycles.cycle import Cycle
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.mesh import Mesh
 from bifkit.cycles.waves import ring_waves
 from bifkit.linalg.matrices import rescaled

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from functools import cache
 
-from bifkit.cycles.cycle import Flow
+from bifkit.cycles.flow import Flow
 from bifkit.errors import InputError
 from bifkit.memory import available_memory
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.cycles.adaptation import settled
-from bifkit.cycles.collocation import Collocation, Solution, projection
+from bifkit.cycles.collocation import Collocation, projection
 from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.mesh import Mesh
+from bifkit.cycles.solution import Solution
 from bifkit.cycles.waves import shift_modes
 
 #: Inverse iteration gains the distance of the multiplier from 1 each time.

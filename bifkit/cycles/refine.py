@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.arrays import Array
-from bifkit.cycles.collocation import Solution
-from bifkit.cycles.cycle import Cycle, Flow
+from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.description import cycle_fields
 from bifkit.cycles.floquet import precise_floquet
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.neutral import held, in_family, pinned, unforced
 from bifkit.cycles.sampling import sampled_cycle
+from bifkit.cycles.solution import Solution
 from bifkit.cycles.waves import shift_modes
 from bifkit.fields.vector_field import VectorField
 from bifkit.results.point import Point

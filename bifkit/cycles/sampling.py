@@ -7,8 +7,10 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.cycles.adaptation import adapted
 from bifkit.cycles.corners import cornered
-from bifkit.cycles.cycle import DIP, Cycle, Flow
+from bifkit.cycles.cycle import Cycle
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.mesh import Mesh, gauss
+from bifkit.cycles.sizes import DIP
 
 #: Samples are interpolated by polynomials through this many neighbours.
 STENCIL = 6

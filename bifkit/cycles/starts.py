@@ -12,8 +12,9 @@ from bifkit.continuation.ranges import Ranges
 from bifkit.continuation.system import Node
 from bifkit.cycles.collocation import Collocation, projection
 from bifkit.cycles.curve import CycleCurve, CycleData
-from bifkit.cycles.cycle import Cycle, Flow
+from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.floquet import precise_floquet
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.hopf import MIXTURES, hopf_cycle, hopf_waves, oscillation
 from bifkit.cycles.memory import require_memory
 from bifkit.cycles.neutral import held, neutral_directions

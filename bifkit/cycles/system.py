@@ -10,13 +10,14 @@ from bifkit.arrays import Array
 from bifkit.continuation.arc import Arc
 from bifkit.continuation.system import Event, Node
 from bifkit.cycles import collapse
-from bifkit.cycles.collocation import Solution, projection
+from bifkit.cycles.collocation import projection
 from bifkit.cycles.curve import CycleCurve
-from bifkit.cycles.cycle import Flow
 from bifkit.cycles.description import log_noise
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.indicators import FOLD, TURN
 from bifkit.cycles.infinite_period import infinite_period, runaway, snaking
 from bifkit.cycles.neutral import unforced
+from bifkit.cycles.solution import Solution
 from bifkit.cycles.special_points import special_points, trusted, withhold
 from bifkit.fields.scales import Scales
 from bifkit.results.branch import End

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from bifkit.arrays import Array, ComplexArray
-from bifkit.cycles.cycle import Cycle, Flow
+from bifkit.cycles.cycle import Cycle
+from bifkit.cycles.flow import Flow
 
 #: A cycle whose slope in space is below this, in scaled units, is uniform.
 UNIFORM = 1e-7

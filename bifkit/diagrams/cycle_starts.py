@@ -11,8 +11,8 @@ from bifkit.continuation.ranges import Box
 from bifkit.continuation.system import Event
 from bifkit.continuation.trace import Trace
 from bifkit.cycles.curve import CycleCurve
-from bifkit.cycles.cycle import Flow
 from bifkit.cycles.description import details_of, orbit_unknowns
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.guesses import stored_cycle
 from bifkit.cycles.starts import Departures
 from bifkit.diagrams.survey import Start, Survey

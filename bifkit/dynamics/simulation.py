@@ -92,7 +92,7 @@ def simulate(
             "accurate; choose the samples with times=."
         )
     if model.space is not None and not stopped:
-        cast("SpatialField", field).check_resolution(states[-1], p, t[-1])
+        field.check_resolution(states[-1], p, t[-1])
     return Trajectory(
         model=model,
         t=t,

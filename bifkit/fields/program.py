@@ -96,18 +96,14 @@ class Program:
         return self._run(self.code("switches"), x, p) if self.kinked else np.empty((*x.shape[:-1], 0))
 
     def evaluator(self, name: str, number: int = 0) -> Callable[[Array, Array], Array]:
-        """`values`, `jacobian` or `parameter` without any check: x and p must be contiguous arrays of floats."""
-        code = self.code(name, number)
-        address, inputs, tail = (
-            code.address,
-            self.inputs,
-            (self.outputs, self.inputs)[: 1 + (name == "jacobian")],
-        )
-        blank = np.zeros if name == "jacobian" else np.empty
+        """`values`, `jacobian` or `parameter` without any check: x and p must be arrays of floats."""
+        code, inputs = self.code(name, number), self.inputs
+        tail = (self.outputs, inputs) if name == "jacobian" else (self.outputs,)
+        blank = np.zeros if name == "jacobian" else np.empty  # Zeros of J are not written.
 
         def evaluate(x: Array, p: Array) -> Array:
             result = blank(x.shape[:-1] + tail)
-            _evaluate(address, x.size // inputs, x.ravel(), p, result.ravel())
+            _evaluate(code.address, x.size // inputs, x.ravel(), p, result.ravel())
             return result
 
         return evaluate

@@ -83,11 +83,7 @@ def estimate_scales(
         state = np.where(width > 0, np.minimum(state, width), state)
         terms = {key: _terms(field, u, samples, state) for key, u in distinct.items()}
         rate = _median(np.array([terms[key] for key in keys]))
-    profiles, slowest = field.profiles(state, p), float((rate / state).min())
-    if profiles is not None:  # On a grid every rate grows with the number of nodes.
-        sizes = np.array([np.median(np.abs(values)) or 1.0 for values in profiles.values()])
-        slowest = field.slowest_rate(p, sizes)  # type: ignore[attr-defined]
-    return Scales(state, rate, np.abs([state, *voters, *states]).max(axis=0), slowest)
+    return Scales(state, rate, np.abs([state, *voters, *states]).max(axis=0), field.slowest(p, state, rate))
 
 
 def _median(votes: Array) -> Array:

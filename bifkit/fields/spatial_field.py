@@ -71,6 +71,13 @@ class SpatialField(VectorField):
         )
         return moved
 
+    def slowest(self, p: Array, state: Array, rate: Array) -> float:
+        """Not from the equations on the grid, whose rates all grow with the number of nodes."""
+        profiles = self.profiles(state, p) or {}
+        return self.slowest_rate(
+            p, np.array([np.median(np.abs(values)) or 1.0 for values in profiles.values()])
+        )
+
     def slowest_rate(self, p: Array, sizes: Array) -> float:
         """The rate, in 1/time, of the slowest state on the scale of the domain. No finer grid changes it.
 

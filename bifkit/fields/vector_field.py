@@ -120,6 +120,13 @@ class VectorField(ABC):
         """Each state of a model in space on `grid`. Maps (..., size) to (..., nodes) for each name."""
         return None
 
+    def slowest(self, p: Array, state: Array, rate: Array) -> float:
+        """The slowest typical rate in 1/time, from the typical size of each unknown and of each equation."""
+        return float((rate / state).min())
+
+    def check_resolution(self, u: Array, p: Array, t: float = 0.0) -> None:  # noqa: B027
+        """Warn if a solution in space, or any row of several, varies on the scale of the grid."""
+
     def switches(self, u: Array, p: Array) -> Array:
         """The functions whose zeros are the kinks and jumps of f: the argument of each abs, and so on."""
         return np.empty(0)

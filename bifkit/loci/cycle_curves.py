@@ -18,11 +18,11 @@ from bifkit.arrays import Array, ComplexArray
 from bifkit.continuation.arc import Arc
 from bifkit.continuation.system import Event, Node
 from bifkit.cycles import collapse
-from bifkit.cycles.collocation import Solution
 from bifkit.cycles.curve import CycleCurve, CycleData
 from bifkit.cycles.floquet import exponentials
 from bifkit.cycles.infinite_period import held_by_equilibrium, least_speed, runaway
 from bifkit.cycles.outline import extremes
+from bifkit.cycles.solution import Solution
 from bifkit.loci.cycle_ends import bautin_end, hopf_end, takens_end
 from bifkit.results.branch import End
 

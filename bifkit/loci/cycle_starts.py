@@ -10,9 +10,9 @@ from bifkit.arrays import Array
 from bifkit.continuation.ranges import Ranges
 from bifkit.continuation.system import Event, Node
 from bifkit.cycles.curve import CycleData
-from bifkit.cycles.cycle import Flow
 from bifkit.cycles.description import details_of, orbit_unknowns
 from bifkit.cycles.floquet import precise_floquet
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.guesses import stored_cycle
 from bifkit.cycles.hopf import hopf_cycle, hopf_waves, oscillation
 from bifkit.cycles.memory import require_memory

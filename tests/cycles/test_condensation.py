@@ -53,3 +53,29 @@ def test_growth_that_defeats_partial_pivoting_does_no_harm():
     solve = Condensation(Stages(mesh, 60.0, jacobians, columns, np.ones((2, 200)), Band.full(2)), rows)
     x = random.normal(size=1201)
     np.testing.assert_allclose(solve(written_out(mesh, 60.0, jacobians, columns, rows) @ x), x, atol=1e-9)
+
+
+@pytest.mark.parametrize("strength", [1.0, 300.0])
+def test_a_ring_is_solved_within_its_folded_band_with_and_without_exchanges(strength):
+    random, count, n = np.random.default_rng(1), 11, 20
+    pattern = sum(np.roll(np.eye(n, dtype=int), shift, axis=1) for shift in (-1, 0, 1)) > 0
+    mesh, band = Mesh.uniform(count, 2), Band.of(pattern)
+    jacobians = strength * random.normal(size=(count, 3, n, n)) * pattern
+    columns, rows = random.normal(size=(1, count, 3, n)), random.normal(size=(1, count * 3 * n + 1))
+    stages = Stages(mesh, 1.0, jacobians, columns, np.ones((n, count)), band)
+    assert band.reach == 2 and stages.exchanged == (strength > 1)
+    matrix, solve = written_out(mesh, 1.0, jacobians, columns, rows), Condensation(stages, rows)
+    x = random.normal(size=len(matrix))
+    np.testing.assert_allclose(solve(matrix @ x), x, atol=1e-7)
+    np.testing.assert_allclose(matrix @ solve.response(0), np.eye(len(matrix))[-1], atol=1e-9)
+
+
+@pytest.mark.parametrize("n", [1, 20])
+def test_growth_that_follows_decay_does_no_harm(n):
+    """As on a canard: no product of the maps from the start is large, but an error half way grows by 1e13."""
+    random, mesh = np.random.default_rng(0), Mesh.uniform(40, 2)
+    jacobians = np.repeat([-62.0, 60.0], 20)[:, None, None, None] * np.tile(np.eye(n), (40, 3, 1, 1))
+    columns, rows = random.normal(size=(1, 40, 3, n)), random.normal(size=(1, 120 * n + 1))
+    solve = Condensation(Stages(mesh, 1.0, jacobians, columns, np.ones((n, 40)), Band.full(n)), rows)
+    matrix, x = written_out(mesh, 1.0, jacobians, columns, rows), random.normal(size=rows.shape[1])
+    np.testing.assert_allclose(matrix @ solve(matrix @ x), matrix @ x, atol=1e-9)

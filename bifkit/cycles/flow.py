@@ -1,0 +1,72 @@
+"""A vector field as its cycles need it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bifkit.arrays import Array
+from bifkit.cycles.stages import Band
+from bifkit.errors import InputError
+from bifkit.fields.vector_field import VectorField
+from bifkit.lazy import lazy
+
+#: Up to this many unknowns a high degree and a fine mesh cost little. Beyond it their cubes count.
+SMALL_SYSTEM = 12
+#: Higher degrees lose more to rounding than they gain.
+DEGREES = range(2, 8)
+
+
+class Flow:
+    """A vector field, the typical size of its unknowns, and how its cycles are discretised."""
+
+    def __init__(
+        self, field: VectorField, scale: Array, *, intervals: int | None = None, degree: int | None = None
+    ) -> None:
+        if intervals is not None and not (isinstance(intervals, int | np.integer) and intervals >= 4):
+            raise InputError(f"intervals must be a whole number from 4 up, not {intervals!r}")
+        if degree is not None and not (isinstance(degree, int | np.integer) and degree in DEGREES):
+            raise InputError(
+                f"degree must be a whole number from {DEGREES[0]} to {DEGREES[-1]}, not {degree!r}"
+            )
+        self.field, self.scale = field, scale
+        #: f and J at each of a stack of states, for the parameters p.
+        self.rates, self.jacobians = field.batch("values"), field.batch("jacobian")
+        self._by_parameter: dict[int, Callable[[Array, Array], Array]] = {}
+        self.small = field.size <= SMALL_SYSTEM
+        #: Whether the model is a ring on which every translate of a solution is a solution.
+        self.slides: bool = getattr(field, "slides", False)
+        #: Whether f has kinks or jumps that an orbit may cross. In space they are too many to follow.
+        self.kinked = field.model.space is None and bool(len(field.switches(scale, field.parameters)))
+        #: What an unknown counts for in a norm, which so does not grow with a grid.
+        self.share = len(field.model.states) / field.size
+        #: The number of intervals, where the user has fixed it.
+        self.intervals = intervals
+        self.degree = degree or (6 if self.small else 4)
+
+    @lazy
+    def populations(self) -> Array:
+        """Which unknowns stay zero once they are zero, judged at a state and parameters of no special kind."""
+        field, random = self.field, np.random.default_rng(0)
+        if field.model.space is not None:
+            return np.zeros(field.size, bool)
+        states = self.scale * random.uniform(0.3, 0.6, field.size) * (1 - np.eye(field.size))
+        return field.rates(states, field.parameters * random.uniform(1.01, 1.02)).diagonal() == 0
+
+    @lazy
+    def band(self) -> Band:
+        """Where J has entries, at any of a few states of no special kind."""
+        field, random = self.field, np.random.default_rng(0)
+        if self.small or self.kinked:
+            return Band.full(field.size)
+        p = field.parameters + random.uniform(0.01, 0.02, len(field.parameters)) * (
+            np.abs(field.parameters) + 1e-3
+        )
+        states = self.scale * random.uniform(0.3, 0.9, (3, field.size))
+        return Band.of((field.jacobians(states, p) != 0).any(axis=0))
+
+    def parameter_derivatives(self, values: Array, p: Array, index: int) -> Array:
+        if index not in self._by_parameter:
+            self._by_parameter[index] = self.field.batch("parameter", index)
+        return self._by_parameter[index](values, p)
