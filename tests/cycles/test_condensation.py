@@ -74,8 +74,9 @@ def test_a_ring_is_solved_within_its_folded_band_with_and_without_exchanges(stre
 def test_growth_that_follows_decay_does_no_harm(n):
     """As on a canard: no product of the maps from the start is large, but an error half way grows by 1e13."""
     random, mesh = np.random.default_rng(0), Mesh.uniform(40, 2)
-    jacobians = np.repeat([-62.0, 60.0], 20)[:, None, None, None] * np.tile(np.eye(n), (40, 3, 1, 1))
+    jacobians = -np.tile(np.eye(n), (40, 3, 1, 1))
+    jacobians[:, :, 0, 0] = np.repeat([-62.0, 60.0], 20)[:, None]
     columns, rows = random.normal(size=(1, 40, 3, n)), random.normal(size=(1, 120 * n + 1))
     solve = Condensation(Stages(mesh, 1.0, jacobians, columns, np.ones((n, 40)), Band.full(n)), rows)
     matrix, x = written_out(mesh, 1.0, jacobians, columns, rows), random.normal(size=rows.shape[1])
-    np.testing.assert_allclose(matrix @ solve(matrix @ x), matrix @ x, atol=1e-9)
+    np.testing.assert_allclose(solve(matrix @ x), x, atol=1e-9)
