@@ -13,8 +13,9 @@ from bifkit.continuation.ranges import Ranges, checked_ranges
 from bifkit.continuation.run import CLOSED
 from bifkit.continuation.system import Event
 from bifkit.continuation.trace import Trace, trace
-from bifkit.cycles.cycle import Cycle, Flow
+from bifkit.cycles.cycle import Cycle
 from bifkit.cycles.description import details_of, orbit_unknowns
+from bifkit.cycles.flow import Flow
 from bifkit.cycles.guesses import last_loop, stored_cycle
 from bifkit.cycles.neutral import held
 from bifkit.cycles.starts import Departure, Departures
@@ -22,6 +23,7 @@ from bifkit.errors import ComputationError, InputError
 from bifkit.fields.build import build_field
 from bifkit.fields.scales import estimate_scales
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.results.branch import Branch, End
 from bifkit.results.point import Point
 from bifkit.results.trajectory import Trajectory
@@ -49,6 +51,7 @@ def trace_cycles(
     The mesh adapts by itself. `intervals` fixes how many intervals it has, and `degree` the degree of the
     polynomial on each.
     """
+    require_model(model)
     model.require_autonomous("continuation of cycles")
     ranges = checked_ranges(model, vary)
     controls = Controls.checked(options, ("period", *model.states, *ranges))
