@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from bifkit.arrays import Array
-from bifkit.linalg.kernel import summing_kernel
+from bifkit.linalg.kernel import inner_kernel, summing_kernel
 
 #: The most that the tangent may turn in a step, in radians. A jump to another branch turns it further.
 TURN = 0.2
@@ -15,6 +15,8 @@ STRAY = 0.4
 ROUGHNESS = 1e3
 #: A step on which some test changed sign, or one that ends where a test's sign is lost in noise.
 CROSSED, LANDED = 1, 2
+#: The angle that a chord may make with the mean of its tangents: the first, plus the second times their turn.
+LEDGE, SKEW = 1e-3, 0.1
 
 
 @summing_kernel
@@ -55,3 +57,19 @@ def judge(
             if strain > tests:
                 tests = strain
     return curve, tests, changed
+
+
+@inner_kernel
+def ledge(x0: Array, t0: Array, x1: Array, t1: Array, weights: Array, step: float, blur: float) -> float:
+    """The strain of a step whose ends are offset sideways, as they are across a steep switch.
+
+    Such a step may hide a pair of folds though the tangents and the tests are alike at both ends. On a smooth
+    arc the chord lies along the mean tangent to second order. `blur` is the rounding error of that angle.
+    """
+    chords = means = mixed = turn = 0.0
+    for i in range(len(x0)):
+        chord, mean = (x1[i] - x0[i]) * weights[i] / step, (t0[i] + t1[i]) * weights[i]
+        chords, means, mixed = chords + chord * chord, means + mean * mean, mixed + chord * mean
+        turn += ((t1[i] - t0[i]) * weights[i]) ** 2
+    angle = math.sqrt(abs(chords - mixed * mixed / means))
+    return math.sqrt(angle / (LEDGE + SKEW * math.sqrt(turn) + blur))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bifkit.arrays import Array, ComplexArray
 from bifkit.continuation.ranges import RELATIVE_SCALE
-from bifkit.continuation.strain import judge
+from bifkit.continuation.strain import ROUGHNESS, judge, ledge
 from bifkit.continuation.system import BOUND_SLACK, ITERATIONS, Node
 from bifkit.lazy import lazy
 from bifkit.linalg.kernel import call, inner_kernel, kernel, short_loops
@@ -36,6 +36,9 @@ ROUNDING = 4e-16
 MOST_BLUR = 1e-4
 #: The equation of an extinct species is scaled up by this, so it is its own pivot and its zero stays exact.
 PIVOT_FIRST = 2.0**20
+#: An unknown far below its scale may multiply a huge one in J. If Newton's method would still change it by this
+#: share of itself, the iteration goes on while it gains: the error would pass for motion of the eigenvalues.
+OWN_ACCURACY = 1e-13
 
 
 class TabledNode(Node):
@@ -177,7 +180,13 @@ def correct(
         for i in range(n + 1):
             blur = max(blur, abs(system[i, n + 3]))
         if previous <= max(tolerance, min(blur, MOST_BLUR)):
-            break
+            pending, unsettled = 0.0, False
+            for i in range(n + 1):
+                update, rounded = abs(system[i, n + 1]), 10 * abs(system[i, n + 3])
+                pending += update
+                unsettled |= i < n and update > OWN_ACCURACY * abs(x[i] * weights[i]) + rounded
+            if not unsettled or pending > 0.1 * previous or iteration == ITERATIONS:
+                break
         size = 0.0
         for i in range(n + 1):
             size += system[i, n + 1] ** 2
@@ -207,4 +216,5 @@ def correct(
         origin, tangent, x, out[TANGENT], weights, step,
         before[TESTS], start[TESTS], out[TESTS], start[NOISES], out[NOISES], ratio,
     )  # fmt: skip
-    return outcome, curve, strain, changed
+    offset = ledge(origin, tangent, x, out[TANGENT], weights, step, ROUGHNESS * (wobble + blur / step))
+    return outcome, curve, max(strain, offset), changed

@@ -166,14 +166,17 @@ class EquilibriumSystem(FieldSystem):
             self._blank = np.zeros((corrector.IMAGINARY + 1, field.size + 1))
 
     def attempt(self, before: Any, origin: Any, step: float, ratio: float) -> Attempt:
-        if not (self._plain and type(before) is type(origin) is TabledNode):
+        if self.switch_count or not type(before) is type(origin) is TabledNode:
             return super().attempt(before, origin, step, ratio)
         out = self._blank.copy()
         outcome, curve, strain, changed = corrector.correct(
             self._code, self._scratch, self._table, self._work, self._jacobian,
             before.table, origin.table, step, ratio, self.tolerance, self.slowest, out,
         )  # fmt: skip
-        return TabledNode(out, outcome) if outcome else None, curve, strain, changed
+        if outcome == corrector.FAILED:
+            return None, 0.0, 0.0, 0
+        node = TabledNode(out, outcome)
+        return node if self._plain else self._supplemented(node), curve, strain, changed
 
     def advance(self, origin: Node, step: float) -> Node | None:
         if self._code is None:

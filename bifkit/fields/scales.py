@@ -16,8 +16,9 @@ from bifkit.fields.vector_field import VectorField
 
 #: Probing costs a dense Jacobian per unknown and level. Larger fields take their scales from their values.
 LARGEST_PROBED = 40
-#: A scale is sought within this many decades of one, on this many coarse levels and as many fine ones.
-DECADES, LEVELS = 32, 12
+#: A scale is sought within this many decades of one, on this many coarse levels and then this many fine ones.
+#: The coarse ones must not step over a nonlinearity that is bounded, as a sine is.
+DECADES, LEVELS = 32, (48, 3)
 #: Where in their ranges parameters are sampled. Round fractions would hit the values at which terms cancel.
 FRACTIONS = (0.13, 0.94)
 #: The most states that get a vote on the scales.
@@ -156,8 +157,8 @@ def _probed(field: VectorField, u: Array, samples: list[Array]) -> Array:
 def _threshold(changed: Callable[[Array], NDArray[np.bool_]], size: int) -> Array:
     """The least distance along each axis at which `changed` is true, to a factor of two; 0 if there is none."""
     low, spacing = np.full(size, -float(DECADES)), 2.0 * DECADES
-    for _ in range(2):
-        spacing /= LEVELS
-        past = changed(10 ** (low + spacing * np.arange(1, LEVELS + 1)[:, None]))
+    for levels in LEVELS:
+        spacing /= levels
+        past = changed(10 ** (low + spacing * np.arange(1, levels + 1)[:, None]))
         low, found = low + spacing * past.argmax(axis=0), past.any(axis=0)
     return np.where(found & (low > -DECADES), 10 ** (low + spacing / 2), 0.0)
