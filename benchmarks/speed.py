@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import argparse
 import os
-import statistics
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -167,20 +166,24 @@ def diagram() -> Iterator[Row]:
     yield f"The whole default diagram, {len(whole.points)} points", whole, "that run", theirs, ""
 
 
-def process(command: list[str], repeats: int, **environment: str) -> Timing:
-    seconds, megabytes = zip(
-        *(auto.measured(command, env=os.environ | environment) for _ in range(repeats)), strict=True
-    )
-    return Timing(statistics.median(seconds), 1, max(megabytes))
+def process(*arguments: str, **environment: str) -> Timing:
+    seconds, megabytes = auto.measured([sys.executable, *arguments], env=os.environ | environment)
+    return Timing(seconds, 1, megabytes)
 
 
 def startup() -> Iterator[Row]:
-    imports = process([sys.executable, "-c", "import numba, sympy, scipy.linalg"], 7)
-    command = [sys.executable, "-m", "bifkit", "diagram", "ab", "--vary", "p1=0:0.25"]
-    with tempfile.TemporaryDirectory() as cache:
-        first, later = (process(command, repeats, NUMBA_CACHE_DIR=cache) for repeats in (1, 7))
-    yield "`bifkit diagram ab`, whole process", later, "importing Numba, SymPy, SciPy", imports, ""
-    yield "The same on the first run", first, "that import", imports, ""
+    """Each first run has an empty cache, and is followed by runs that take turns with the import."""
+    command = ["-m", "bifkit", "diagram", "ab", "--vary", "p1=0:0.25"]
+    first, later, imports = [], [], []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            first.append(process(*command, NUMBA_CACHE_DIR=cache))
+            for _ in range(3):
+                imports.append(process("-c", "import numba, sympy, scipy.linalg"))
+                later.append(process(*command, NUMBA_CACHE_DIR=cache))
+    peer = peers.median(imports)
+    yield "`bifkit diagram ab`, whole process", peers.median(later), "importing Numba, SymPy, SciPy", peer, ""
+    yield "The same on the first run", peers.median(first), "that import", peer, ""
 
 
 def cell(timing: Timing) -> str:
