@@ -5,13 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.arrays import Array
-from bifkit.dynamics.settling import settle
+from bifkit.equilibria.newton import ROUNDING
 from bifkit.fields.scales import estimate_scales
 from bifkit.fields.vector_field import VectorField
+from bifkit.linalg.matrices import rescaled
+from bifkit.linalg.spectrum import eigenvalues
 from bifkit.results.point import Point
 
 #: The part of the usual work that a diagram spends on it: a tenth of a second for a small ODE.
 EFFORT = 0.04
+#: A real part below this share of the fastest rate is far from both zero and its own rounding error.
+CLEARLY_STABLE = 1e-8
 
 
 def reached(field: VectorField, p: Array) -> Point | None:
@@ -19,7 +23,16 @@ def reached(field: VectorField, p: Array) -> Point | None:
     u = field.initial_state(p)
     if not np.isfinite(u).all():
         return None
-    limit = settle(field, p, u, estimate_scales(field, p), effort=EFFORT, irregular=False)
+    scales = estimate_scales(field, p)
+    if (
+        np.abs(field.rate(u, p)) <= ROUNDING * scales.rate
+    ).all():  # At rest: then no integrator need be compiled.
+        spectrum = eigenvalues(rescaled(field.jacobian(u, p), 1 / scales.state, scales.state))
+        if spectrum[0].real < -CLEARLY_STABLE * scales.speed:
+            return Point(type="EQ", stable=True, eigenvalues=spectrum, **field.describe(u, p))
+    from bifkit.dynamics.settling import settle
+
+    limit = settle(field, p, u, scales, effort=EFFORT, irregular=False)
     if limit.kind != "equilibrium":
         return limit.cycle
     return Point(type="EQ", stable=True, eigenvalues=limit.eigenvalues, **field.describe(limit.u, p))
