@@ -26,7 +26,7 @@ from bifkit.linalg.kernel import inner_kernel, kernel, short_loops
 from bifkit.linalg.lanes import LANES, held, set_product, subtract_product
 
 #: Beyond this half-width of the band, LAPACK does better on the full matrix, unless that is this much wider.
-WIDE_BAND, NARROW_SHARE = 60, 0.15
+WIDE_BAND, NARROW_SHARE = 120, 0.15
 #: Rows are exchanged only for a pivot below this share of its column. Exchanges cannot be vectorised.
 THRESHOLD = 0.05
 

@@ -125,8 +125,7 @@ def _bordered(
 
 
 def workspace(n: int) -> tuple[Array, Array]:
-    """Room for `correct`: the bordered matrix, then f, df/dp, the rounding bound, two rows of signs; and J,
-    followed by what LAPACK needs.
+    """Room for `correct`: for the bordered matrix, f, df/dp, the rounding bound and signs; and for J and LAPACK.
 
     One choice of signs may cancel along the singular direction, so the iterations alternate between two.
     """
@@ -163,19 +162,8 @@ def correct(
         call(code[1], (1, x, p, jacobian))
         call(code[2], (1, x, p, by_parameter))
         call(code[5], (1, x, p, rounding))
-        _bordered(
-            system,
-            jacobian,
-            f,
-            by_parameter,
-            x,
-            origin,
-            tangent,
-            weights,
-            step,
-            rounding,
-            work[n + 4 + (iteration & 1)],
-        )
+        signs = work[n + 4 + (iteration & 1)]
+        _bordered(system, jacobian, f, by_parameter, x, origin, tangent, weights, step, rounding, signs)
         orientation = solve_in_place(system)
         for i in range(n + 1):
             blur = max(blur, abs(system[i, n + 3]))

@@ -211,9 +211,10 @@ class EquilibriumSystem(FieldSystem):
         return corrector.spectra(tables), tables[:, corrector.TESTS, 1] < -tables[:, corrector.NOISES, -1]
 
     def _tables(self, nodes: list[Any]) -> Array:
-        return np.frombuffer(b"".join([node.table.tobytes() for node in nodes])).reshape(
-            -1, *self._blank.shape
-        )
+        joined = b"".join(
+            [node.table.tobytes() for node in nodes]
+        )  # NumPy stacks small arrays far more slowly.
+        return np.frombuffer(joined).reshape(-1, *self._blank.shape)
 
     def linearise(self, x: Array, origin: Node, border: Array) -> tuple[Array, Solver]:
         u, p = self.split(x)

@@ -27,7 +27,8 @@ def written_out(mesh, period, jacobians, columns, rows):
 
 
 @pytest.mark.parametrize(
-    ("count", "degree", "n", "k"), [(5, 4, 3, 2), (2, 2, 1, 1), (7, 6, 2, 3), (3, 3, 22, 2), (19, 2, 4, 2)]
+    ("count", "degree", "n", "k"),
+    [(5, 4, 3, 2), (2, 2, 1, 1), (7, 6, 2, 3), (3, 3, 22, 2), (19, 2, 4, 2), (2, 4, 32, 2)],
 )
 def test_solution_and_orientation_match_the_dense_system(count, degree, n, k):
     random = np.random.default_rng(count)
