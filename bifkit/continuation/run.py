@@ -152,7 +152,7 @@ class Run:
         reached = np.flatnonzero((margins < NEAR_LIMIT) & (system.margins(ahead) < -BOUND_SLACK))
         if len(reached):
             return system.limit(int(reached[0]))
-        cause, beyond = system.detour(last) or (None, None)
+        cause, beyond = system.detour(self.nodes) or (None, None)
         if cause is None:
             events, beyond = self._leap()
             end = self._record(events)

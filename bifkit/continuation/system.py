@@ -140,8 +140,8 @@ class DefiningSystem(ABC):
     def positions(self, nodes: list[Node]) -> Array:
         return np.array([self.position(node) for node in nodes])
 
-    def detour(self, node: Node) -> tuple[Event | End, Node | None] | None:
-        """What stalled the stepper at `node`, and the solution beyond it if the branch goes on."""
+    def detour(self, nodes: list[Node]) -> tuple[Event | End, Node | None] | None:
+        """What stalled the stepper at the last of `nodes`, and the solution beyond it if the branch goes on."""
         return None
 
     def rebase(self, node: Node) -> Node:

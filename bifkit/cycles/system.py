@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from bifkit.cycles.curve import CycleCurve
 from bifkit.cycles.description import log_noise
 from bifkit.cycles.flow import Flow
 from bifkit.cycles.indicators import FOLD, TURN
-from bifkit.cycles.infinite_period import infinite_period, runaway, snaking
+from bifkit.cycles.infinite_period import family_limit, infinite_period, runaway, snaking
 from bifkit.cycles.neutral import unforced
 from bifkit.cycles.solution import Solution
 from bifkit.cycles.special_points import special_points, trusted, withhold
@@ -24,6 +25,9 @@ from bifkit.results.branch import End
 
 #: A family is followed until its orbits are this many times the states' scale, or dip to this share of it.
 FAMILY_REACH, FAMILY_DEPTH = 1e3, 1e-20
+#: A family ends this near a saddle, as a share of its extent, where its members differ by the square of that and
+#: the mesh can hardly tell them apart; or at the second share, if it stalls there. A population's dip is exact.
+AT_SADDLE, BY_SADDLE = 1e-2, 5e-2
 #: In a piecewise linear model a branch may turn into a family. So many cycles in a row show that it has.
 UPRIGHT = 3
 #: A drift below this share of the push that causes it is the error of the mesh.
@@ -95,8 +99,9 @@ class CycleFamily(CycleSystem):
         """Its first test is the drift that a change of the diagram's parameter would cause."""
         node = super().node_at(solution, origin, step)
         if node is not None and len(self.vary) == 1 and not node.data.pins:
-            node.tests[TURN], node.noise[TURN] = solution.drift(self.field.index(self.vary[0]))
-            node.noise[TURN] *= DRIFT_NOISE + log_noise(solution.floquet)
+            drift, push = solution.drift(self.field.index(self.vary[0]))
+            node.tests[TURN] = drift / (math.hypot(drift, push) or 1.0)  # Near a saddle it is huge and rough.
+            node.noise[TURN] = DRIFT_NOISE + log_noise(solution.floquet)
         return node
 
     def examine(self, arc: Arc) -> list[Event]:
@@ -108,10 +113,13 @@ class CycleFamily(CycleSystem):
         return events
 
     def arrival(self, nodes: list[Node]) -> Event | End | None:
-        return super().arrival(nodes) or runaway(nodes, FAMILY_REACH, FAMILY_DEPTH)
+        end = super().arrival(nodes) or runaway(nodes, FAMILY_REACH, FAMILY_DEPTH)
+        return end or (None if nodes[-1].data.cycle.sizes.dips else family_limit(self, nodes, AT_SADDLE))
 
-    def detour(self, node: Node) -> tuple[Event | End, Node | None] | None:
-        return End("family", "reaches the last cycle of the family"), None
+    def detour(self, nodes: list[Node]) -> tuple[Event | End, Node | None] | None:
+        return family_limit(self, nodes, BY_SADDLE) or End(
+            "family", "reaches the last cycle of the family"
+        ), None
 
     def describe(self, node: Node) -> dict[str, Any]:
         return super().describe(node) | {"dimension": 1 + len(node.data.pins)}

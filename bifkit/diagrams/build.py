@@ -17,6 +17,7 @@ from bifkit.errors import InputError
 from bifkit.fields.centred import centred
 from bifkit.fields.vector_field import VectorField
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.model.names import unknown_name
 from bifkit.results.diagram import Diagram
 from bifkit.results.point import Point
@@ -42,6 +43,7 @@ def build_diagram(
     and the flow reach from the initial state), or a point of an earlier result. `depth` is the number of
     successive branch switches; from a Hopf point to its cycles is one. For `options`, see `Options`.
     """
+    require_model(model)
     model.require_autonomous("a bifurcation diagram")
     ranges = checked_ranges(model, vary, (1, 2))
     if not isinstance(start, Point) and start not in STARTS:
@@ -52,7 +54,7 @@ def build_diagram(
         raise InputError(
             "a diagram goes in both directions; trace_equilibria and trace_cycles take a direction"
         )
-    controls = Controls.checked(options, (*model.states, *ranges))
+    controls = Controls.checked(options, (*model.states, *ranges, *["period"] * cycles))
     point = start if isinstance(start, Point) else None
     angles = angle_bounds(model, ranges, point)
     field, p, guess = prepared(model.with_bounds(angles) if angles else model, ranges, point)

@@ -26,6 +26,7 @@ from bifkit.diagrams.regime_tasks import Job, Task, classifier_of, classify_batc
 from bifkit.diagrams.regime_workers import Workers, available_cores, dask_executor
 from bifkit.errors import ComputationError, InputError
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.model.names import unknown_name
 from bifkit.results.diagram import Diagram
 from bifkit.results.point import Point
@@ -68,6 +69,7 @@ def map_regimes(
     The work runs on `workers` processes (all cores by default), on an `executor`, or on the Dask
     `scheduler` at an address. With a `checkpoint` file, a run that was killed goes on where it stopped.
     """
+    require_model(model)
     ranges = checked_ranges(model, vary, (2,))
     places = [checked_place(place, ranges) for place in ([at] if isinstance(at, Mapping) else at)]
     _check_choices(model, ranges, classify, curves)

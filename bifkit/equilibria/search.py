@@ -14,6 +14,7 @@ from bifkit.fields.scales import Scales, estimate_scales
 from bifkit.fields.vector_field import VectorField
 from bifkit.linalg.spectrum import NOISE, eigenvalues, magnitude
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.results.point import Equilibria, Point
 
 
@@ -27,6 +28,7 @@ def find_equilibria(model: Model) -> Equilibria:
     A family of equilibria is listed by a member, which has a `dimension`. Linear conservation laws keep
     the totals of the initial state.
     """
+    require_model(model)
     model.require_autonomous("a search for equilibria")
     field = build_field(model)
     p, stopped = field.parameters, ""

@@ -279,8 +279,8 @@ class EquilibriumSystem(FieldSystem):
             return kinks.examine(self, arc)
         return bifurcations.examine(self, arc)
 
-    def detour(self, node: Node) -> tuple[Event | End, Node | None] | None:
-        return kinks.detour(self, node)
+    def detour(self, nodes: list[Node]) -> tuple[Event | End, Node | None] | None:
+        return kinks.detour(self, nodes[-1])
 
     def starts_at(self, u: Array, value: float) -> list[tuple[EquilibriumSystem, Node]]:
         """A solution on each branch through the equilibrium u, with the system that traces it."""

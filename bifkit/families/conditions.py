@@ -16,6 +16,7 @@ from bifkit.families.polynomials import RationalField, check_degree
 from bifkit.families.time_limit import TIME_LIMIT, run_for
 from bifkit.model import Model
 from bifkit.model.assembly import leaves
+from bifkit.model.loading import require_model
 from bifkit.model.names import unknown_name
 from bifkit.results.cosymmetry import FamilyCondition, FamilyConditions
 
@@ -31,6 +32,7 @@ def derive_family_conditions(
     that gives nothing, they take the model's values: first those of the reactions, and then all. A model in
     space is searched where every state is constant, or a multiple of one coefficient, as in u = c p(x).
     """
+    require_model(model)
     model.require_autonomous("a cosymmetry")
     check_degree(degree)
     movable = [Symbol(name) for name in checked_parameters(model, parameters)]

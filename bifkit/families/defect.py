@@ -14,6 +14,7 @@ from bifkit.families.algebra import TRIALS, exact_values, random_fractions, read
 from bifkit.families.jets import Jets
 from bifkit.families.time_limit import TIME_LIMIT, run_for
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.model.names import unknown_name
 from bifkit.results.cosymmetry import Defect
 
@@ -40,6 +41,7 @@ def verify_cosymmetry(
     subspace such as `{"u": "c*p"}`. `constants` declares new names, such as c, which stay arbitrary.
     In space the defect is the integral of <f, L> + <q, L'>, to which -<q', L> is brought by parts.
     """
+    require_model(model)
     model.require_autonomous("a cosymmetry")
     if isinstance(cosymmetry, str | Mapping) or len(cosymmetry) != len(model.states):
         raise InputError(f"a cosymmetry is a list with a formula for each of {', '.join(model.states)}")

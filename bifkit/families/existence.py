@@ -18,6 +18,7 @@ from bifkit.fields.build import build_field
 from bifkit.fields.scales import Scales, estimate_scales
 from bifkit.fields.vector_field import VectorField
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.results.point import Point
 
 #: The scaled half-widths of the stretch on which sigma is fitted. A wide one fixes the parameters best.
@@ -35,6 +36,7 @@ def solve_for_family(model: Model, parameters: Sequence[str], *, dimension: int 
     The result is a `FAM` point: a member of that family. `model.with_parameters(point.parameters)` is the
     model that has it. Where the conditions leave some freedom, the parameters move as little as they can.
     """
+    require_model(model)
     model.require_autonomous("a family of equilibria")
     names = checked_parameters(model, parameters)
     field = build_field(model, free=names)

@@ -27,6 +27,7 @@ from bifkit.fields.build import build_field
 from bifkit.fields.scales import Scales
 from bifkit.fields.vector_field import VectorField
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.model.names import unknown_name
 from bifkit.results.family import Family
 from bifkit.results.point import Point
@@ -50,6 +51,7 @@ def trace_family(
     gives new values of parameters, and adds the selective function, the drift and the surviving equilibria.
     `at={"x": 0.1}` marks members; the other options are those of every tracing function.
     """
+    require_model(model)
     model.require_autonomous("a family of equilibria")
     controls = Controls.checked(options, model.states)
     if coordinate is not None and coordinate not in model.states:

@@ -15,6 +15,7 @@ from bifkit.errors import InputError
 from bifkit.families.algebra import exact_values
 from bifkit.families.time_limit import TIME_LIMIT, run_for
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.results.cosymmetry import Cosymmetries
 
 Vector = tuple[Expr, ...]
@@ -26,6 +27,7 @@ def find_cosymmetries(model: Model, degree: int = 2, *, time_limit: float = TIME
     <F, L> = 0 is linear in the coefficients of L, and is solved exactly. Left out are the solutions that
     vanish at every equilibrium, such as (F2, -F1), and the polynomial combinations of those given.
     """
+    require_model(model)
     model.require_autonomous("a cosymmetry")
     check_degree(degree)
     if model.space is not None:

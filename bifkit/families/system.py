@@ -195,7 +195,8 @@ class FamilySystem(DefiningSystem):
             return End("rule", "ends where the motion along it is no longer slow")
         return End("singular", "ends where the equations change, with no equilibria beyond")
 
-    def detour(self, node: Node) -> tuple[Event | End, Node | None] | None:
+    def detour(self, nodes: list[Node]) -> tuple[Event | End, Node | None] | None:
+        node = nodes[-1]
         ahead = (node.x + node.tangent * NUDGE)[: self.field.size].copy()
         undefined = not np.isfinite(self.field.rate(ahead, self.p)).all()
         kinked = np.any(

@@ -16,6 +16,7 @@ from bifkit.fields.scales import Scales, estimate_scales
 from bifkit.fields.vector_field import VectorField
 from bifkit.loci.starts import CURVES, curve_starts
 from bifkit.model import Model
+from bifkit.model.loading import require_model
 from bifkit.results.branch import Branch
 from bifkit.results.point import Point
 
@@ -40,6 +41,7 @@ def trace_locus(
     is then kept fixed. Several curves pass through a point of codimension two, and `locus` picks one: `H` or
     `LP` from a BT or ZH point, `H` or `LPC` from a GH point. For `options`, see `Options`.
     """
+    require_model(model)
     model.require_autonomous("continuation")
     ranges = checked_ranges(model, vary, (2,))
     if not isinstance(start, Point):

@@ -169,8 +169,8 @@ class LocusSystem(FieldSystem):
                     return node
         return found[-1] if found else None
 
-    def detour(self, node: Node) -> tuple[Event | End, Node | None] | None:
-        escaped = (np.abs(node.x[: self.field.size]) > ESCAPED * self.scales.extent).any()
+    def detour(self, nodes: list[Node]) -> tuple[Event | End, Node | None] | None:
+        escaped = (np.abs(nodes[-1].x[: self.field.size]) > ESCAPED * self.scales.extent).any()
         return (End("unbounded", "goes to infinity"), None) if escaped else None
 
     def stable(self, node: Node) -> bool:

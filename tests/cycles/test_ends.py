@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import simpson
 
 import bifkit as bk
 from bifkit.cycles import memory
@@ -164,3 +165,22 @@ def test_folds_that_repeat_while_the_orbit_grows_are_no_snake():
     model = bk.Model(equations, {"m": -0.5}, definitions={"R": "x^2 + y^2"}, bounds={"x": (-5.5, 5.5)})
     branch = bk.trace_cycles(model, {"m": (-2, 2)}, start=bk.trace_equilibria(model, {"m": (-2, 2)})["H1"])
     assert kinds(branch) == ["H"] + ["LPC"] * 10
+
+
+def test_duffings_families_end_in_the_loops_of_their_saddle():
+    model = bk.Model({"x": "y", "y": "-d*y + x - x^3"}, {"d": 0.5}, initial={"x": 1})
+    diagram = bk.build_diagram(model, {"d": (-1, 1)}, at={"period": 6})
+    assert sorted(kinds(diagram)) == ["H", "H", "HOM", "HOM", "UZ", "UZ"]
+    assert [point.period for point in diagram.points_of("UZ")] == pytest.approx([6, 6])
+    for family in diagram.branches_of("cycle-family"):
+        assert family.points[-1].state == pytest.approx({"x": 0, "y": 0}, abs=1e-12)
+        assert np.abs([family.minimum["x"], family.maximum["x"]]).max() == pytest.approx(2**0.5, abs=1e-3)
+
+
+def test_the_cycle_that_survives_inside_a_loop_is_found_beside_the_saddle():
+    """Of the ovals of x'' = x - x^3, the damping (x^2 - a) y keeps one, for a between 4/5 and 1 (Carr, 1981)."""
+    model = bk.Model({"x": "y", "y": "x - x^3 + e*(x^2 - 0.801)*y"}, {"e": 0.05}, initial={"x": 1})
+    diagram = bk.build_diagram(model, {"e": (-0.1, 0.1)}, start="initial", depth=1)
+    (survivor,) = diagram.points_of("BPC")
+    x, y, t = survivor.orbit["x"], survivor.orbit["y"], survivor.orbit.t
+    assert simpson(x**2 * y**2, x=t) / simpson(y**2, x=t) == pytest.approx(0.801, abs=1e-4)
