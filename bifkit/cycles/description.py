@@ -20,7 +20,7 @@ NOISE, ERROR_MARGIN = 1e-10, 10.0
 
 def log_noise(floquet: Floquet) -> float:
     """How near the unit circle a multiplier must be for its side to be unknown."""
-    return NOISE + ERROR_MARGIN * (floquet.error + ERROR_MARGIN * floquet.lag)
+    return NOISE + floquet.rounding + ERROR_MARGIN * (floquet.error + ERROR_MARGIN * floquet.lag)
 
 
 def is_stable(floquet: Floquet, neutral: int) -> bool:

@@ -43,6 +43,8 @@ DAMPING = 30.0
 STIFF = 30.0
 #: Growth by more than this logarithm within one interval makes a carried direction worse than a slope.
 AMPLIFYING = 8.0
+#: The error of f, as a share of the fastest rate times the scale: some tens of roundings.
+ROUNDING = 1e-14
 #: The logarithm of the largest number that a multiplier is reported as.
 LARGEST_LOG = 700.0
 
@@ -58,6 +60,8 @@ class Floquet:
     lag: float = 0.0
     #: The largest duration of an interval times its fastest rate.
     stiffness: float = 0.0
+    #: The error that the rounding of f may cause. On a tiny cycle `error` is such noise, and may be small by chance.
+    rounding: float = 0.0
 
     @lazy
     def error(self) -> float:
@@ -146,7 +150,8 @@ def floquet(cycle: Cycle, local: Speeds, own: Condensation | None = None, lag: f
     elif n == 2 and fastest > limit:
         logs[1] = _liouville(cycle, corners)
     others = sorted(logs[1:], key=attrgetter("real", "imag"), reverse=True)
-    return Floquet(complex(logs[0]), np.array(others, complex), lag, fastest)
+    rounding = ROUNDING * fastest * len(speeds) / (cycle.sizes.amplitude or math.inf)
+    return Floquet(complex(logs[0]), np.array(others, complex), lag, fastest, rounding)
 
 
 def precise_floquet(cycle: Cycle) -> Floquet:

@@ -44,3 +44,7 @@ def test_rounding_far_away_makes_no_family():
 @pytest.mark.parametrize("seed", [10, 50, 82, 98, 378])
 def test_rounding_makes_no_folds_beside_a_pitchfork(seed):
     assert not plant(seed, "pitchfork").faults()
+
+
+def test_rounding_makes_no_fold_of_the_first_tiny_cycles():
+    assert not plant(115, "hopf").faults()
