@@ -12,7 +12,7 @@ from bifkit.dynamics.accuracy import ABSOLUTE_BELOW, HELD_WITHIN, SMALLEST, Accu
 from bifkit.dynamics.stepper import Stretch, smooth_stretch
 from bifkit.dynamics.tableaus import classical, dormand_prince
 from bifkit.fields.ode import OdeField
-from bifkit.linalg.kernel import call, kernel, short_loops
+from bifkit.linalg.kernel import call, kernel
 
 #: The usual safety factor of step control, and its limits on the change from one step to the next.
 SAFETY, SHRINK, GROW = 0.9, 0.2, 10.0
@@ -55,7 +55,6 @@ def _take_steps(
     k holds the stages. The rows of `work` are a stage's argument, the new state and the argument before it,
     each with the time as a last entry. The last two share a time, so they give the dominant eigenvalue.
     """
-    short_loops()
     size, adaptive, row = states.shape[1], len(errors) > 0, 0
     t, h, largest_growth = clock[TIME], clock[STEP], GROW
     argument, new, before = work[0], work[1], work[2]
