@@ -60,7 +60,7 @@ class Floquet:
     lag: float = 0.0
     #: The largest duration of an interval times its fastest rate.
     stiffness: float = 0.0
-    #: The error that the rounding of f may cause. On a tiny cycle `error` is such noise, and may be small by chance.
+    #: What the rounding of f may cause. On a tiny cycle `error` is this noise, and can be small by chance.
     rounding: float = 0.0
 
     @lazy
