@@ -104,8 +104,6 @@ class CycleCurve(DefiningSystem):
     def constraints(self, origin: Node) -> tuple[list[Array], list[Array]]:
         """The forcings, and the conditions that follow the one on the arclength."""
         cycle = origin.data.cycle
-        if not self.flow.slides:
-            return [], []
         modes = shift_modes(cycle, None if origin.data.shares is not None else origin.tangent)
         return modes, [projection(cycle, mode) for mode in modes]
 
@@ -127,9 +125,8 @@ class CycleCurve(DefiningSystem):
         """On the mesh of x, with the forcings at zero. `correct` uses the cheaper iteration of `Collocation`."""
         equations = self.equations(origin)
         linear = equations.linearised(x)
-        return equations.residual(x, linear.cycle, linear.forces, np.zeros(len(equations.rows)))[
-            :-1
-        ], linear.solve
+        residual = equations.residual(x, linear.cycle, linear.forces, np.zeros(len(equations.rows)))
+        return residual[:-1], linear.solve
 
     def predicted(self, origin: Node, step: float, guess: Array) -> Array:
         """The guess, with its dips kept positive."""

@@ -45,9 +45,8 @@ def observed(cycle: Cycle) -> Array:
 def traced(cycle: Cycle) -> tuple[Orbit, Array]:
     """A cycle at the nodes of its mesh, which are densest where it is fast; and their means and extremes."""
     (t, *values), summary = outline(cycle.mesh, observed(cycle), cycle.period)
-    return Orbit(
-        t=t, values=dict(zip(cycle.flow.field.model.states, values, strict=True)), **_in_space(cycle)
-    ), summary
+    states = dict(zip(cycle.flow.field.model.states, values, strict=True))
+    return Orbit(t=t, values=states, **_in_space(cycle)), summary
 
 
 def _in_space(cycle: Cycle) -> dict[str, Any]:

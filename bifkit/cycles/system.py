@@ -117,9 +117,8 @@ class CycleFamily(CycleSystem):
         return end or (None if nodes[-1].data.cycle.sizes.dips else family_limit(self, nodes, AT_SADDLE))
 
     def detour(self, nodes: list[Node]) -> tuple[Event | End, Node | None] | None:
-        return family_limit(self, nodes, BY_SADDLE) or End(
-            "family", "reaches the last cycle of the family"
-        ), None
+        limit = family_limit(self, nodes, BY_SADDLE)
+        return limit or End("family", "reaches the last cycle of the family"), None
 
     def describe(self, node: Node) -> dict[str, Any]:
         return super().describe(node) | {"dimension": 1 + len(node.data.pins)}

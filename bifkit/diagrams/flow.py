@@ -24,9 +24,8 @@ def reached(field: VectorField, p: Array) -> Point | None:
     if not np.isfinite(u).all():
         return None
     scales = estimate_scales(field, p)
-    if (
-        np.abs(field.rate(u, p)) <= ROUNDING * scales.rate
-    ).all():  # At rest: then no integrator need be compiled.
+    # A stable state of rest is its own attractor, and then no integrator need be compiled.
+    if (np.abs(field.rate(u, p)) <= ROUNDING * scales.rate).all():
         spectrum = eigenvalues(rescaled(field.jacobian(u, p), 1 / scales.state, scales.state))
         if spectrum[0].real < -CLEARLY_STABLE * scales.speed:
             return Point(type="EQ", stable=True, eigenvalues=spectrum, **field.describe(u, p))

@@ -33,3 +33,9 @@ def run_study(tmp_path, monkeypatch):
         return SimpleNamespace(**variables)
 
     return run
+
+
+@pytest.fixture
+def differing():
+    """The quantities of a study that do not agree with its paper."""
+    return lambda study: [row.quantity for row in study.rows.values() if row.agrees is False]

@@ -15,10 +15,6 @@ def run(run_study):
     return lambda name: run_study("almasri2023", name)
 
 
-def differing(study):
-    return [row.quantity for row in study.rows.values() if row.agrees is False]
-
-
 def test_four_regions_meet_at_the_family_and_the_cycles_have_their_periods(run):
     study = run("fig1").study
     periods = [study[f"period at C{j}"] for j in (1, 2, 3, 4)]
@@ -29,14 +25,14 @@ def test_four_regions_meet_at_the_family_and_the_cycles_have_their_periods(run):
     assert study["μ2, η2 at the top of the Hopf curve"] == approx([8 / 7, 5], abs=0.02)
 
 
-def test_different_starts_reach_different_members_of_a_stable_family(run):
+def test_different_starts_reach_different_members_of_a_stable_family(run, differing):
     study = run("fig2").study
     assert study["(a) x at the ends of the family, by (7)"] == approx([1 / 10, 2 / 11])
     assert (np.diff(study["(b) x of the members reached"]) > 0.01).all()
     assert not differing(study)
 
 
-def test_selective_functions_have_interior_zeros_and_saturation_removes_the_family(run):
+def test_selective_functions_have_interior_zeros_and_saturation_removes_the_family(run, differing):
     study = run("fig3").study
     assert study["x at the zeros of curve 1"] == approx([0.2257886, 0.3958212], abs=1e-7)
     assert study["x at the zeros of curve 2"] == approx([0.5])
@@ -45,7 +41,7 @@ def test_selective_functions_have_interior_zeros_and_saturation_removes_the_fami
     assert differing(study) == ["interior zeros of curve 1", "interior zeros of curve 2"]
 
 
-def test_the_outcomes_of_figure_4_are_exchanged(run):
+def test_the_outcomes_of_figure_4_are_exchanged(run, differing):
     study = run("fig4").study
     assert study["final x, y, z for μ2 = 2"] == approx([2 / 9, 0, 77 / 81])
     assert study["final x, y, z for μ2 = 2.135"] == approx([1 / 9, 80 / 81, 0])
@@ -64,7 +60,7 @@ def test_only_the_first_panel_of_figure_7_is_bistable(run):
     assert study["(b) x of E4, cot φ by (22)"] == approx(1 / tan(1.2476))
 
 
-def test_saturation_lets_three_species_coexist(run):
+def test_saturation_lets_three_species_coexist(run, differing):
     study = run("fig8").study
     assert study["(a) x, y, z of M"] == approx([(sqrt(17) - 3) / 2, 0.3304069, 0.2311460], abs=1e-7)
     assert study["(b) x, y, z of M1"] == approx([0.4410780, 0.4805505, 0.2016357], abs=1e-7)
@@ -72,7 +68,7 @@ def test_saturation_lets_three_species_coexist(run):
     assert not differing(study)
 
 
-def test_the_segment_has_one_hopf_point_where_routh_and_hurwitz_put_it(run):
+def test_the_segment_has_one_hopf_point_where_routh_and_hurwitz_put_it(run, differing):
     # With E4 = (1/8, 5/8, 1/4) the paper's second condition is an equality at eta2 = 25/6.
     result = run("extra")
     assert result.hopf["mu2"] == approx((25 / 6 + 5) / 8)

@@ -18,35 +18,31 @@ def run(run_study):
     return lambda name: run_study("almasri2025", name)
 
 
-def differing(study):
-    return [row.quantity for row in study.rows.values() if row.agrees is False]
-
-
 def member(s):
     return [s, 3.2 - 6 * s, 5 * s - 2.2]
 
 
-def test_the_starts_settle_on_members_of_the_family(run):
+def test_the_starts_settle_on_members_of_the_family(run, differing):
     study = run("fig1").study
     for s in (0.47, 0.51):
         assert study[f"mean u, v, w, from s = {s}"] == approx(member(REACHED[s]), abs=1e-6)
     assert not differing(study)
 
 
-def test_the_predators_keep_one_ratio_and_the_species_add_up_to_the_resource(run):
+def test_the_predators_keep_one_ratio_and_the_species_add_up_to_the_resource(run, differing):
     study = run("fig2").study
     _, v, w = member(REACHED[0.49])
     assert study["v/w"] == approx(v / w, rel=1e-5)
     assert not differing(study)
 
 
-def test_the_solution_reached_is_neutral_in_one_direction_only(run):
+def test_the_solution_reached_is_neutral_in_one_direction_only(run, differing):
     result = run("fig3")
     assert result.member.eigenvalues[:2].real == approx([0, PAIRS[0.49].real], abs=1e-6)
     assert not differing(result.study)
 
 
-def test_table_1_belongs_to_the_members_reached(run):
+def test_table_1_belongs_to_the_members_reached(run, differing):
     study = run("table1").study
     for s, pair in PAIRS.items():
         assert study[f"s = {s}: member reached with ν = 0.1"] == approx(REACHED[s], abs=1e-7)
@@ -72,7 +68,7 @@ def test_three_species_coexist_between_the_regions_of_one_predator(run):
     assert result.diagonal == ["v = 0", "v = 0"]
 
 
-def test_the_superpredator_fades_like_one_over_t(run):
+def test_the_superpredator_fades_like_one_over_t(run, differing):
     study = run("fig5").study
     for quantity in ("mean w at t = 1000 and 10000, from s = 0.49", "the same from s = 0.49, spectral"):
         assert study[quantity] == approx([0.09, 0.0098], rel=0.06)
@@ -90,7 +86,7 @@ def test_the_start_decides_when_the_local_conditions_fail(run):
     assert study["s of the unstable solution between them"] == approx([(4 - 3.2) / (7.65 - 6)])
 
 
-def test_without_taxis_the_predator_is_lost(run):
+def test_without_taxis_the_predator_is_lost(run, differing):
     study = run("fig8").study
     assert study["lost"] == study["lost, spectral"] == "predator"
     assert study["final mean u, w"] == approx(study["final mean u, w, spectral"], abs=1e-3)
